@@ -1,0 +1,154 @@
+"""The solvers compared: plain functions of a task and a seed.
+
+A solver minimizes ``task.fun`` until the task ends the run. The random peers restart
+whenever they stop. The DIRECT peers, which would only repeat themselves, have their
+stopping rules turned off instead. Peers that take no constraints get an exact penalty.
+"""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+
+import cma
+import nlopt
+import numpy as np
+from scipy import optimize
+
+from .problems import Vector
+from .task import EQUALITY_TOLERANCE, Task
+
+Solver = Callable[[Task, int], object]
+
+# Above the Lagrange multipliers of every CEC problem here, which makes the penalty exact.
+_PENALTY = 1e5
+
+
+def _penalized(task: Task) -> Callable[[Vector], float]:
+    if not task.constraints:
+        return task.fun
+    return lambda x: task.fun(x) + _PENALTY * task.violation(x)
+
+
+def scipy_direct(task: Task, seed: int, *, locally_biased: bool = True) -> None:
+    """Run `scipy.optimize.direct` with its tolerances at 0."""
+    optimize.direct(
+        _penalized(task),
+        task.bounds,
+        # Its own count includes repeated points.
+        maxfun=2 * task.budget,
+        maxiter=task.budget,
+        locally_biased=locally_biased,
+        vol_tol=0,
+        len_tol=0,
+    )
+
+
+def nlopt_direct_l(task: Task, seed: int) -> None:
+    """Run NLopt's DIRECT-L."""
+    objective = _penalized(task)
+    solver = nlopt.opt(nlopt.GN_DIRECT_L, len(task.bounds.lb))
+    solver.set_lower_bounds(task.bounds.lb)
+    solver.set_upper_bounds(task.bounds.ub)
+    solver.set_min_objective(lambda x, _gradient: objective(x))
+    solver.optimize((task.bounds.lb + task.bounds.ub) / 2)
+
+
+def differential_evolution(task: Task, seed: int) -> None:
+    """Restart `scipy.optimize.differential_evolution`, each time it has converged."""
+    rng = np.random.default_rng(seed)
+    # Sampling never meets an equality exactly, so it gets the band that counts as met.
+    constraints = [
+        optimize.NonlinearConstraint(each.fun, -EQUALITY_TOLERANCE, EQUALITY_TOLERANCE)
+        if each.fun == task.equalities
+        else each
+        for each in task.constraints
+    ]
+    while True:
+        optimize.differential_evolution(
+            task.fun,
+            task.bounds,
+            constraints=constraints,
+            maxiter=task.budget,
+            # The default is relative to the values, so it depends on their offset.
+            tol=0,
+            atol=1e-9,
+            polish=False,
+            rng=rng,
+        )
+
+
+def dual_annealing(task: Task, seed: int) -> None:
+    """Restart `scipy.optimize.dual_annealing` with its defaults."""
+    rng = np.random.default_rng(seed)
+    while True:
+        optimize.dual_annealing(_penalized(task), task.bounds, rng=rng)
+
+
+def restarted_slsqp(task: Task, seed: int, *, centre_first: bool = False) -> None:
+    """Run SciPy's SLSQP to a tight tolerance from uniformly random starts."""
+    rng = np.random.default_rng(seed)
+    lower, upper = task.bounds.lb, task.bounds.ub
+    start = (lower + upper) / 2 if centre_first else rng.uniform(lower, upper)
+    while True:
+        optimize.minimize(
+            task.fun,
+            start,
+            method="SLSQP",
+            bounds=task.bounds,
+            constraints=task.constraints,
+            options={"ftol": 1e-9, "maxiter": 200},
+        )
+        start = rng.uniform(lower, upper)
+
+
+def ipop_cma_es(task: Task, seed: int) -> None:
+    """Restart CMA-ES with a doubling population, as Auger and Hansen (2005) do."""
+    rng = np.random.default_rng(seed)
+    objective = _penalized(task)
+    lower, upper = task.bounds.lb, task.bounds.ub
+    first_population = 4 + int(3 * np.log(len(lower)))
+    for restart in itertools.count():
+        options = {
+            "bounds": [0, 1],
+            "popsize": first_population * 2**restart,
+            "randn": lambda *shape: rng.standard_normal(shape),
+            "seed": np.nan,  # Leaves NumPy's global state alone.
+            "verbose": -9,
+        }
+        start = rng.uniform(0.1, 0.9, len(lower))
+        strategy = cma.CMAEvolutionStrategy(start, 0.2, options)
+        while not strategy.stop():
+            points = strategy.ask()
+            scaled = np.clip(lower + np.array(points) * (upper - lower), lower, upper)
+            strategy.tell(points, [objective(x) for x in scaled])
+
+
+def ours(task: Task, seed: int, *, method: str) -> None:
+    """Call `optim_compat.minimize` once, with its defaults."""
+    import optim_compat as oc
+
+    oc.minimize(
+        task.fun,
+        bounds=task.bounds,
+        constraints=task.constraints,
+        method=method,
+        options={"maxfev": task.budget, "rng": seed},
+    )
+
+
+PEERS: dict[str, Solver] = {
+    "scipy-direct": scipy_direct,
+    "scipy-direct-unbiased": partial(scipy_direct, locally_biased=False),
+    "nlopt-direct-l": nlopt_direct_l,
+    "differential-evolution": differential_evolution,
+    "dual-annealing": dual_annealing,
+    "restarted-slsqp": restarted_slsqp,
+    # Ours start at the centre, which is a good start on several of these problems.
+    "restarted-slsqp-centre": partial(restarted_slsqp, centre_first=True),
+    "ipop-cma-es": ipop_cma_es,
+}
+SOLVERS: dict[str, Solver] = {
+    "auto": partial(ours, method="auto"),
+    "direct": partial(ours, method="direct"),
+    **PEERS,
+}
