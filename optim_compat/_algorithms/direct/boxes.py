@@ -1,0 +1,163 @@
+"""The partition of the unit cube: its geometry and values."""
+
+import copy
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._core.arrays import Array, Indices
+from ..._core.space import Space
+from .axes import IntegerAxis, lay_axes
+
+Point: TypeAlias = tuple[float, ...]
+Cut: TypeAlias = tuple[int, int, int, int, int]
+"""The box that was cut, the axis, the side's level before, and the range of the new boxes."""
+
+
+def to_array(points: list[Point], dim: int) -> Array:
+    """Return points as the rows of an array."""
+    flat = itertools.chain.from_iterable(points)
+    return np.fromiter(flat, float, len(points) * dim).reshape(len(points), dim)
+
+
+class Boxes:
+    """Boxes that tile the unit cube, each known by its index.
+
+    Only longest sides are cut, so a box's shape is fixed by its `depth`, the number of cuts
+    behind it, and by which of its sides are still the longest. Sides at their tolerance do not
+    count as longest. Plain lists beat arrays here, as an iteration touches few boxes.
+    """
+
+    def __init__(self, space: Space, tolerance: Array) -> None:
+        self.axes, self.root = lay_axes(space, tolerance)
+        self.centres: list[Point] = []
+        self.values: list[float] = []
+        """NaN where there is no value."""
+        self.depths: list[int] = []
+        self.longest: list[Sequence[int]] = []
+        """The axes to cut next; none once every side has reached its tolerance."""
+        self.beaten: list[bool] = []
+        """Whether the last division that the box took part in had a better point."""
+        self.cuts: list[Cut] = []
+
+        self._max_levels = np.array([axis.max_level for axis in self.axes], dtype=np.intp)
+        deepest = int(self._max_levels.max(initial=0))
+        self._axes_at_level = [
+            tuple(np.flatnonzero(self._max_levels > level).tolist()) for level in range(deepest + 1)
+        ]
+        self.level_at_depth = [
+            level for level, axes in enumerate(self._axes_at_level) for _ in axes
+        ] + [deepest]
+        self.max_depth = len(self.level_at_depth) - 1
+        self._cut = [axis.cut for axis in self.axes]
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def copy(self) -> "Boxes":
+        """Return a partition that can be divided without changing this one."""
+        twin = copy.copy(self)
+        vars(twin).update({k: list(v) for k, v in vars(self).items() if isinstance(v, list)})
+        return twin
+
+    def add_root(self, value: float) -> None:
+        """Start with the whole cube."""
+        self.centres.append(self.root)
+        self.values.append(value)
+        self.depths.append(0)
+        self.longest.append(self._axes_at_level[0])
+        self.beaten.append(False)
+
+    def sample(self, box: int, n_axes: int | None, points: list[Point]) -> list[tuple[int, int]]:
+        """Append the points that dividing a box needs; return where each axis's points lie."""
+        centre = self.centres[box]
+        level = self.level_at_depth[self.depths[box]]
+        point = list(centre)
+        spans = []
+        for axis in self.longest[box][:n_axes]:
+            first = len(points)
+            for coordinate in self._cut[axis](centre[axis], level):
+                point[axis] = coordinate
+                points.append(tuple(point))
+            point[axis] = centre[axis]
+            spans.append((first, len(points)))
+        return spans
+
+    def divide(
+        self,
+        box: int,
+        spans: list[tuple[int, int]],
+        points: list[Point],
+        values: list[float],
+        ranks: list[float],
+    ) -> None:
+        """Cut a sampled box, the axis with the lowest-ranked point first (section 2.1.1)."""
+        remaining, depth = list(self.longest[box]), self.depths[box]
+        level = self.level_at_depth[depth]
+        order = [
+            (min(ranks[first], ranks[end - 1]) if first < end else math.inf, axis, first, end)
+            for axis, (first, end) in zip(remaining, spans, strict=False)
+        ]
+        order.sort()
+        winner, least = box, self.values[box]
+        longest = self.longest[box]
+        for _, axis, first, end in order:
+            remaining.remove(axis)
+            longest = tuple(remaining) or self._axes_at_level[level + 1]
+            depth += 1
+            new = len(self.centres)
+            self.cuts.append((box, axis, level, new, new + end - first))
+            for row in range(first, end):
+                value = values[row]
+                if value < least or least != least:
+                    winner, least = new + row - first, value
+                self.centres.append(points[row])
+                self.values.append(value)
+                self.depths.append(depth)
+                self.longest.append(longest)
+                self.beaten.append(True)
+        self.depths[box], self.longest[box], self.beaten[box] = depth, longest, True
+        self.beaten[winner] = False
+
+    def half_diagonals(self) -> list[float]:
+        """Return the distance from centre to vertex at each depth short of `max_depth`."""
+        distances = []
+        is_real = np.array([not isinstance(axis, IntegerAxis) for axis in self.axes], dtype=bool)
+        for level, axes in enumerate(self._axes_at_level):
+            # A finished integer side holds one point, so it has no length.
+            finished = float(
+                np.sum(9.0 ** -self._max_levels[is_real & (self._max_levels <= level)])
+            )
+            distances += [
+                0.5 * math.sqrt(finished + (len(axes) - cut + cut / 9) / 9**level)
+                for cut in range(len(axes))
+            ]
+        return distances
+
+    def levels(self, box: int) -> list[int]:
+        """Return the number of cuts of each side of a box."""
+        level, longest = self.level_at_depth[self.depths[box]], set(self.longest[box])
+        return [min(axis.max_level, level + (i not in longest)) for i, axis in enumerate(self.axes)]
+
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """Return every box's sample point, geometric centre and sides, one box per row."""
+        samples = to_array(self.centres, len(self.axes))
+        levels = self._all_levels()
+        centres, sides = samples.copy(), (3.0 ** -np.arange(levels.max(initial=0) + 1))[levels]
+        for i, axis in enumerate(self.axes):
+            if isinstance(axis, IntegerAxis) and len(self):
+                pairs = np.column_stack([samples[:, i], levels[:, i]])
+                distinct, rows = np.unique(pairs, axis=0, return_inverse=True)
+                ends = np.array([axis.extent(at, int(level)) for at, level in distinct])
+                centres[:, i], sides[:, i] = ends.mean(axis=1)[rows], np.ptp(ends, axis=1)[rows]
+        return samples, centres, sides
+
+    def _all_levels(self) -> Indices:
+        level = np.array(self.level_at_depth)[np.array(self.depths, dtype=np.intp)]
+        levels = np.minimum(level[:, None] + 1, self._max_levels)
+        rows = np.repeat(np.arange(len(self)), np.fromiter(map(len, self.longest), np.intp))
+        levels[rows, np.fromiter(itertools.chain.from_iterable(self.longest), np.intp)] -= 1
+        return levels

@@ -1,0 +1,217 @@
+"""Selecting and dividing boxes: the steps that every DIRECT-based method is made of."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._core.algorithm import Reply, Request, Steps
+from ..._core.arrays import Array
+from ..._core.space import Space
+from ..merit import Merit, plain_value
+from .boxes import Boxes, Point, to_array
+from .neighbours import Neighbours
+from .selection import Candidate, pareto_front, potentially_optimal
+
+_PSEUDO_VALUE_MARGIN = 1e-6  # section 2.2.2, step 4
+_LARGEST = float(np.finfo(float).max)
+_NUMBERS_PER_REQUEST = 2**19  # on a plateau every box ties, and one iteration can be vast
+
+_Plan: TypeAlias = tuple[int, list[tuple[int, int]]]
+"""A box, and where the points of each of its cuts lie in a request."""
+
+
+class Rules(NamedTuple):
+    """The choices in which the variants of DIRECT differ. The defaults are Jones's."""
+
+    size_by_longest_side: bool = False
+    """Otherwise by the distance from centre to vertex."""
+    all_ties: bool = True
+    """Whether every box with its class's least value is divided, or only the oldest."""
+    best_twice: bool = False
+    convex_hull: bool = True
+    """Otherwise the whole Pareto front of size against value is divided."""
+    sides_at_once: int | None = None
+    """How many of the longest sides one division cuts; None for all."""
+
+
+class DirectSearch:
+    """A partition, with its boxes ranked within classes of equal size."""
+
+    def __init__(
+        self,
+        space: Space,
+        tolerance: Array,
+        rules: Rules,
+        eps: float = 1e-4,
+        merit: Merit = plain_value,
+    ) -> None:
+        self.boxes = boxes = Boxes(space, tolerance)
+        self.best: int | None = None
+        """The feasible box with the least value."""
+        self._rules, self._eps, self._merit = rules, eps, merit
+        self._f_min, self._f_max = math.inf, -math.inf
+        self._violations: list[float] = []  # each box's, until one is feasible
+        self._neighbours: Neighbours | None = None
+        self._under_way: tuple[list[_Plan], list[Point]] = ([], [])
+        self._scores: list[float] = []
+        self._heaps: dict[int, list[tuple[float, int]]] = {}
+        if rules.size_by_longest_side:
+            self._class_at_depth = boxes.level_at_depth
+            self._sizes = [3.0**-level for level in range(boxes.level_at_depth[-1])]
+        else:
+            self._class_at_depth = list(range(boxes.max_depth + 1))
+            self._sizes = boxes.half_diagonals()
+
+    def iterate(self) -> Steps[bool]:
+        """Run one iteration; return False if no box was left to divide."""
+        if not self.boxes:
+            yield from self.start()
+        if not (selected := self.select()):
+            return False
+        yield from self.divide(selected)
+        if self._rules.best_twice and self.best is not None and self.boxes.longest[self.best]:
+            yield from self.divide([self.best])
+        return True
+
+    def start(self) -> Steps[None]:
+        """Sample the centre of the cube."""
+        reply = yield Request(np.array([self.boxes.root]))
+        self.boxes.add_root(float(self._merit(reply)[0]))
+        self._violations = reply.violation.tolist()
+        self._rank([], 0)
+
+    def select(self) -> list[int]:
+        """Return the potentially optimal boxes, the lowest value first. Nothing is changed."""
+        candidates = self._best_of_each_class()
+        if not self._rules.convex_hull:
+            candidates = pareto_front(candidates)
+        elif candidates:
+            f_min = self._f_min if self.best is not None else min(c[1] for c in candidates)
+            candidates = potentially_optimal(candidates, f_min, self._eps)
+        classes = [size_class for _, _, size_class in reversed(candidates)]
+        if not self._rules.all_ties:
+            return [self._heaps[size_class][0][1] for size_class in classes]
+        return [box for size_class in classes for box in self._tied_for_best(size_class)]
+
+    def divide(self, selected: list[int]) -> Steps[None]:
+        """Sample and divide some boxes."""
+        boxes, dim = self.boxes, len(self.boxes.axes)
+        waiting = iter(selected)
+        while True:
+            points: list[Point] = []
+            plans = []
+            for box in waiting:
+                plans.append((box, boxes.sample(box, self._rules.sides_at_once, points)))
+                if len(points) * dim >= _NUMBERS_PER_REQUEST:
+                    break
+            if not plans:
+                return
+            self._under_way = (plans, points)
+            reply = yield Request(to_array(points, dim))
+            self._under_way = ([], [])
+            n_old = len(boxes)
+            self._cut(boxes, plans, points, reply)
+            if self.best is None:
+                violation_at = dict(zip(points, reply.violation.tolist(), strict=True))
+                self._violations += map(violation_at.__getitem__, boxes.centres[n_old:])
+            self._rank([box for box, _ in plans], n_old)
+
+    def boxes_so_far(self, recall: Callable[[Array], Reply]) -> Boxes:
+        """Return the partition, with every division under way that has all of its values."""
+        plans, points = self._under_way
+        if not points:
+            return self.boxes
+        reply = recall(to_array(points, len(self.boxes.axes)))
+        boxes = self.boxes.copy()
+        self._cut(
+            boxes, [plan for plan in plans if plan[1][-1][1] <= len(reply.fun)], points, reply
+        )
+        return boxes
+
+    def _cut(self, boxes: Boxes, plans: list[_Plan], points: list[Point], reply: Reply) -> None:
+        merit = self._merit(reply)
+        is_lost = self.best is None and np.isnan(merit).all()
+        ranks = (_guides(reply.violation) if is_lost else np.fmin(merit, math.inf)).tolist()
+        values = merit.tolist()
+        for box, spans in plans:
+            boxes.divide(box, spans, points, values, ranks)
+
+    def score(self, box: int) -> float:
+        """Return the value or pseudo-value by which a box is selected (section 2.2.2)."""
+        if (score := self._scores[box]) < math.inf:
+            return score
+        return self._f_max + 1 if self.best is not None else _LARGEST
+
+    def _rank(self, divided: list[int], n_old: int) -> None:
+        """Score the boxes from `n_old` on, and file them and the divided ones by class."""
+        new_values = self.boxes.values[n_old:]
+        self._scores += new_values
+        was_lost, has_hidden = self.best is None, False
+        for box, value in enumerate(new_values, n_old):
+            if value < self._f_min:
+                self.best, self._f_min = box, value
+            if value > self._f_max:
+                self._f_max = value
+            elif value != value:
+                has_hidden = True
+        changed: Iterable[int] = itertools.chain(divided, range(n_old, len(self.boxes)))
+        if self.best is None:
+            self._scores[n_old:] = _guides(np.array(self._violations[n_old:])).tolist()
+        elif has_hidden or self._neighbours is not None or (was_lost and n_old):
+            changed = dict.fromkeys([*changed, *self._update_pseudo_values()])
+        self._file(changed)
+
+    def _update_pseudo_values(self) -> list[int]:
+        if self._neighbours is None:
+            self._neighbours = Neighbours(self.boxes)
+        affected = self._neighbours.update()
+        for box in affected:
+            nearby = self._neighbours.nearby[box]
+            self._scores[box] = nearby + _PSEUDO_VALUE_MARGIN * abs(nearby)
+        return affected
+
+    def _file(self, changed: Iterable[int]) -> None:
+        """Push boxes on their classes' heaps. Their outdated entries are dropped when met."""
+        depths, max_depth = self.boxes.depths, self.boxes.max_depth
+        heaps, scores, class_at_depth = self._heaps, self._scores, self._class_at_depth
+        for box in changed:
+            if (depth := depths[box]) < max_depth:
+                if (size_class := class_at_depth[depth]) in heaps:
+                    heapq.heappush(heaps[size_class], (scores[box], box))
+                else:
+                    heaps[size_class] = [(scores[box], box)]
+
+    def _best_of_each_class(self) -> list[Candidate]:
+        depths, scores, class_at_depth = self.boxes.depths, self._scores, self._class_at_depth
+        candidates = []
+        for size_class, heap in sorted(self._heaps.items()):
+            while heap:
+                score, box = heap[0]
+                if class_at_depth[depths[box]] == size_class and scores[box] == score:
+                    value = score if score < math.inf else self.score(box)
+                    candidates.append((self._sizes[size_class], value, size_class))
+                    break
+                heapq.heappop(heap)
+            else:
+                del self._heaps[size_class]
+        return candidates
+
+    def _tied_for_best(self, size_class: int) -> list[int]:
+        heap, depths = self._heaps[size_class], self.boxes.depths
+        least, tied, places = heap[0][0], set(), [0]
+        for place in places:
+            if place < len(heap) and heap[place][0] == least:
+                places += (2 * place + 1, 2 * place + 2)
+                box = heap[place][1]
+                if self._class_at_depth[depths[box]] == size_class and self._scores[box] == least:
+                    tied.add(box)
+        return sorted(tied)
+
+
+def _guides(violation: Array) -> Array:
+    """Rank points by their violation while none is feasible; a hidden failure gives no guidance."""
+    return np.where(violation > 0, violation, math.inf)

@@ -1,0 +1,37 @@
+"""Which size classes to divide, given the best box of each."""
+
+from typing import TypeAlias
+
+Candidate: TypeAlias = tuple[float, float, int]
+"""The size of a class, the least value in it, and its index."""
+
+_HEADROOM = 2.0**-16  # an exact scaling that keeps products of values near 1e308 finite
+
+
+def pareto_front(candidates: list[Candidate]) -> list[Candidate]:
+    """Keep the classes that beat every larger one. Both lists run from large to small."""
+    front = candidates[:1]
+    for candidate in candidates:
+        if candidate[1] < front[-1][1]:
+            front.append(candidate)
+    return front
+
+
+def potentially_optimal(candidates: list[Candidate], f_min: float, eps: float) -> list[Candidate]:
+    """Keep the classes that satisfy Zhu and Bogy's definition 2.1, from large to small."""
+    hull: list[tuple[float, float, Candidate]] = []
+    for candidate in pareto_front(candidates):
+        size, value = candidate[0], candidate[1] * _HEADROOM
+        while len(hull) > 1:  # (2.1): the lower convex hull
+            (size_a, value_a, _), (size_b, value_b, _) = hull[-2], hull[-1]
+            if (value_b - value) * (size_a - size) <= (value_a - value) * (size_b - size):
+                break
+            hull.pop()
+        hull.append((size, value, candidate))
+    goal = f_min * _HEADROOM - eps * abs(f_min * _HEADROOM)
+    while len(hull) > 1:  # (2.2), at the largest rate of change that (2.1) allows
+        (size_a, value_a, _), (size, value, _) = hull[-2], hull[-1]
+        if (value - goal) * (size_a - size) <= (value_a - value) * size:
+            break
+        hull.pop()
+    return [candidate for _, _, candidate in hull]

@@ -1,0 +1,1 @@
+"""What every method shares: the space, constraints, stop reasons and result records."""

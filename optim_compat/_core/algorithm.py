@@ -1,0 +1,135 @@
+"""The contract between a search method and the driver that runs it."""
+
+import abc
+import enum
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from .arrays import Array
+from .constraints import Constraints
+from .space import Space
+from .stops import Stop
+
+
+class Need(enum.Enum):
+    """What an algorithm wants to know of some points."""
+
+    FEASIBLE_VALUE = enum.auto()
+    """The constraints, then the objective only where every inequality holds."""
+    VALUE = enum.auto()
+    """The constraints, and the objective wherever ``keep_feasible`` allows it."""
+    CONSTRAINTS = enum.auto()
+    """The constraints alone."""
+    DERIVATIVES = enum.auto()
+    """The user's derivatives at one point whose value is known."""
+    NOTHING = enum.auto()
+
+
+class Request(NamedTuple):
+    """Points in unit coordinates, one per row, the most promising first."""
+
+    points: Array
+    need: Need = Need.FEASIBLE_VALUE
+
+
+END_OF_ITERATION = Request(np.empty((0, 0)), Need.NOTHING)
+"""Yielded after each iteration: the driver counts it, calls back, and may end the run."""
+
+
+class Reply(NamedTuple):
+    """What is known of a request's points, row by row."""
+
+    fun: Array
+    """Finite, or NaN where the objective failed or was not called."""
+    violation: Array
+    """The summed violation of the declared constraints; 0 where they hold."""
+    inequalities: Array = np.empty((0, 0))
+    """One column per inequality, satisfied where not negative. Not for `FEASIBLE_VALUE`."""
+    equalities: Array = np.empty((0, 0))
+    gradient: Array | None = None
+    """For `DERIVATIVES`, in unit coordinates, where the user gave it."""
+    jacobian: Array | None = None
+    """Likewise for the inequalities, then the equalities."""
+
+
+class Observations(NamedTuple):
+    """Every point that the run knows of, in unit coordinates, in the order they were asked."""
+
+    points: Array
+    """Finished points: from a warm start, evaluated, and last those skipped as infeasible."""
+    fun: Array
+    violation: Array
+    pending: Array
+
+
+_T = TypeVar("_T")
+Steps: TypeAlias = Generator[Request, Reply, _T]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that an algorithm may know. It has no budget, so that no run depends on one."""
+
+    space: Space
+    constraints: Constraints
+    seed: int
+    start: Array | None
+    """Unit coordinates of `x0` or else the best point of a warm start; already evaluated."""
+    args: tuple[Any, ...]
+    """The objective's extra arguments, for the user's cheaper models of it."""
+    has_gradient: bool
+    has_limit: bool
+    """Whether the user set `maxfev`, `maxiter` or `max_time`."""
+    workers: int
+    """How many points can be evaluated at once."""
+    observe: Callable[[], Observations]
+    recall: Callable[[Array], Reply]
+    """Answers, with no evaluation, for as many leading rows of points as are known."""
+
+
+class Algorithm(abc.ABC):
+    """A search method. Its own options are the keyword-only arguments of ``__init__``.
+
+    It never calls the objective and never counts a budget: `search` yields requests, and the
+    driver may end the run at any of them. Points that are known, or that round to known ones,
+    are answered without an evaluation.
+    """
+
+    name: ClassVar[str]
+    needs_bounds: ClassVar[bool] = True
+    takes_equalities: ClassVar[bool] = False
+    can_forget: ClassVar[bool] = False
+    """Whether it takes ``keep_history=False``."""
+    asynchronous: ClassVar[bool] = False
+    """Whether it is resumed while points are pending. It then keeps no state of its own, and
+    reads everything from `Problem.observe`."""
+    max_variables: ClassVar[float] = math.inf
+
+    stage: str | None = None
+    """The name of the current stage, in a method that has stages."""
+    converged: bool = False
+    """Whether the best point has passed the method's convergence test; it may be a property."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self.rng = np.random.default_rng(problem.seed)
+
+    @abc.abstractmethod
+    def search(self) -> Steps[Stop]:
+        """Yield requests and `END_OF_ITERATION`; return a reason if the method ends by itself."""
+
+    def default_maxfev(self) -> float:
+        """Return the budget of a run to which the user set no limit."""
+        return math.inf
+
+    def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
+        """Return the method's own result fields, at any moment and without changing its state.
+
+        `best_x` is in the user's units, and `best_fun` is NaN if no point is feasible.
+        """
+        return {}

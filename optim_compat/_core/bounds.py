@@ -1,0 +1,74 @@
+"""Reading ``bounds`` and ``x0`` in the forms that SciPy takes."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from . import checks
+from .arrays import Array
+
+
+def read_start(x0: Any) -> Array | None:
+    """Return `x0` as a new vector."""
+    if x0 is None:
+        return None
+    if isinstance(x0, Bounds) or np.array(x0, dtype=object).shape[1:] == (2,):
+        raise ValueError("x0 looks like (lower, upper) pairs; pass those as bounds=... instead.")
+    start = np.atleast_1d(checks.floats("x0", x0))
+    if start.ndim != 1 or start.size == 0:
+        raise ValueError(f"x0 must hold one number per variable, but has shape {start.shape}.")
+    if not np.isfinite(start).all():
+        index = np.flatnonzero(~np.isfinite(start))[0]
+        raise ValueError(f"x0 must be finite, but x0[{index}] is {start[index]}.")
+    return start
+
+
+def read_limits(bounds: Any) -> tuple[Array, Array]:
+    """Return the lower and upper limits as given, with None read as infinite."""
+    if isinstance(bounds, Bounds):
+        lower, upper = np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))
+        bounds = zip(lower, upper, strict=True)
+    try:
+        pairs = [
+            (_limit(lower, -np.inf), _limit(upper, np.inf))
+            for lower, upper in (bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds)
+        ]
+    except (TypeError, ValueError):
+        pairs = []
+    if not pairs:
+        raise ValueError(
+            "bounds must be a sequence or instance of Bounds class, with one (lower, upper) pair "
+            f"per variable, such as [(0, 1), (-5, 5)]; got {checks.describe(bounds)}."
+        )
+    limits = np.array(pairs)
+    return limits[:, 0].copy(), limits[:, 1].copy()
+
+
+def read_bounds(bounds: Any, start: Array | None) -> tuple[Array, Array]:
+    """Return consistent lower and upper limits, one per variable."""
+    if bounds is None:
+        if start is None:
+            raise ValueError("Pass bounds=[(lower, upper), ...], x0, or both.")
+        return np.full(start.size, -np.inf), np.full(start.size, np.inf)
+    lower, upper = read_limits(bounds)
+    if start is not None and start.size != lower.size:
+        if not (isinstance(bounds, Bounds) and lower.size == 1):
+            raise ValueError(
+                f"bounds has {lower.size} pairs but x0 has {start.size} variables; "
+                "give one (lower, upper) pair per variable."
+            )
+        lower, upper = lower.repeat(start.size), upper.repeat(start.size)
+    for fault, mend in (
+        (np.isnan(lower) | np.isnan(upper), "contain NaN; use None or inf for no limit"),
+        (lower > upper, "are reversed; put the lower limit first"),
+        ((lower == np.inf) | (upper == -np.inf), "hold no number; use (None, None) for no limits"),
+    ):
+        if fault.any():
+            i = np.flatnonzero(fault)[0]
+            raise ValueError(f"The bounds of variable {i}, ({lower[i]}, {upper[i]}), {mend}.")
+    return lower, upper
+
+
+def _limit(value: Any, missing: float) -> float:
+    return missing if value is None else float(checks.floats("bounds", value).item())

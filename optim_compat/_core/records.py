@@ -1,0 +1,74 @@
+"""The parts of a result. Users' pickles name this module and these classes: do not move them."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from .arrays import Array, Mask
+
+
+def check_format(what: str, stored: int, current: int) -> None:
+    """Refuse stored data that a later version wrote."""
+    if stored > current:
+        raise ValueError(
+            f"{what} has format {stored}, from a newer version of optim_compat; this one reads "
+            f"formats up to {current}. Upgrade optim_compat to open it."
+        )
+
+
+class Record:
+    """Plain data whose pickles carry a format version."""
+
+    _format: ClassVar[int] = 1
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": self._format, **vars(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fields = dict(state)
+        check_format(f"This {type(self).__name__}", fields.pop("format"), self._format)
+        vars(self).update(fields)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History(Record):
+    """Evaluated points `x`, in rows, and their values `fun`."""
+
+    x: Array
+    fun: Array
+
+    def __repr__(self) -> str:
+        return f"<{len(self.fun)} evaluations: x, fun>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Partition(Record):
+    """DIRECT's boxes in the user's units, one per row; `values` is NaN where not `feasible`."""
+
+    centres: Array
+    sides: Array
+    values: Array
+    feasible: Mask
+
+    def __repr__(self) -> str:
+        return f"<{len(self.values)} boxes: centres, sides, values, feasible>"
+
+
+@dataclass(frozen=True)
+class Stage(Record):
+    """A stretch of a run: its evaluations, and the run's best value when it ended."""
+
+    name: str
+    nfev: int
+    fun: float
+
+
+class Stages(tuple[Stage, ...]):
+    """The stages of a run in order, printed as the evaluations spent under each name."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        totals = dict.fromkeys((stage.name for stage in self), 0)
+        for stage in self:
+            totals[stage.name] += stage.nfev
+        return f"<{len(self)} stages: " + ", ".join(f"{k} {n}" for k, n in totals.items()) + ">"

@@ -1,0 +1,31 @@
+"""Why a run stops."""
+
+import enum
+from typing import NamedTuple
+
+
+class Status(enum.IntEnum):
+    """The ``status`` of a result. The numbers are public and never change."""
+
+    RUNNING = -1
+    CONVERGED = 0
+    MAXFEV = 1
+    MAXITER = 2
+    F_TARGET = 3
+    MAX_TIME = 4
+    EXHAUSTED = 5
+    NO_FEASIBLE_POINT = 6
+    TOO_MANY_SKIPPED = 7
+    STALLED = 8
+    INTERRUPTED = 9
+    CALLBACK = 99
+
+
+class Stop(NamedTuple):
+    """A status, and the sentence that explains it to the user."""
+
+    status: Status
+    message: str
+
+
+EXHAUSTED = Stop(Status.EXHAUSTED, "The space is exhausted: no untried point is left.")

@@ -1,0 +1,130 @@
+"""The one entrance: everything a user passes is checked here, before any evaluation."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.algorithm import Algorithm
+from .._core.constraints import Constraints
+from .._core.records import History
+from .._core.space import Space
+from .options import CommonOptions, Limits, read_catch, read_jac, read_seed
+from .warm_start import read_warm_start
+from .workers import Workers, read_workers
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A checked problem and the choices of how to run it."""
+
+    method: type[Algorithm]
+    own_options: dict[str, Any]
+    space: Space
+    constraints: Constraints
+    limits: Limits
+    seed: int
+    args: tuple[Any, ...]
+    jac: Callable[..., Any] | bool
+    catch: tuple[type[BaseException], ...]
+    vectorized: bool
+    workers: Workers | None
+    """None when evaluation is serial."""
+    warm_start: History | None
+    checkpoint: str | None
+    keep_history: bool
+    disp: bool
+
+
+def read_settings(
+    method: type[Algorithm],
+    bounds: Any,
+    x0: Any,
+    constraints: Any,
+    options: Mapping[str, Any],
+    args: Any = (),
+) -> Settings:
+    """Check a problem and its options against what `method` can do."""
+    own_names = own_option_names(method)
+    valid = {*own_names, *CommonOptions.__annotations__, *["keep_history"] * method.can_forget}
+    for name in sorted(options.keys() - valid):
+        checks.warn(
+            f"Unknown solver options: {name}, for method {method.name!r}. "
+            + checks.suggest(name, valid)
+        )
+    given = {name: value for name, value in options.items() if name in valid}
+
+    xtol = given.get("xtol")
+    if xtol is None and given.get("tol") is not None:
+        xtol = checks.number("tol", given["tol"], 0)
+    space = Space(bounds, x0, given.get("integrality"), xtol, may_be_open=not method.needs_bounds)
+    catch = read_catch(given.get("catch"))
+    tolerance = checks.number("feasibility_tol", given.get("feasibility_tol", 1e-8), 0)
+    declared = Constraints(constraints, space.free.size, tolerance, catch)
+    _refuse_unsuitable(method, space, declared)
+
+    workers = read_workers(given.get("workers"))
+    vectorized = checks.flag("vectorized", given.get("vectorized", False))
+    if vectorized and workers is not None:
+        checks.warn("workers overrides vectorized: fun gets one point at a time.", UserWarning)
+        vectorized = False
+    keep_history = checks.flag("keep_history", given.get("keep_history", True))
+    checkpoint = _read_path(given.get("checkpoint"))
+    if checkpoint is not None and not keep_history:
+        raise ValueError("A checkpoint is resumed from the history; drop keep_history=False.")
+    return Settings(
+        method=method,
+        own_options={name: given[name] for name in own_names if name in given},
+        space=space,
+        constraints=declared,
+        limits=Limits.read(given),
+        seed=read_seed(given),
+        args=args if isinstance(args, tuple) else (args,),
+        jac=read_jac(given.get("jac")),
+        catch=catch,
+        vectorized=vectorized,
+        workers=workers,
+        warm_start=read_warm_start(given.get("warm_start"), space),
+        checkpoint=checkpoint,
+        keep_history=keep_history,
+        disp=checks.flag("disp", given.get("disp") or False),
+    )
+
+
+def own_option_names(method: type[Algorithm]) -> list[str]:
+    """Return the names of the options that only this method takes."""
+    parameters = inspect.signature(method).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
+def _refuse_unsuitable(method: type[Algorithm], space: Space, constraints: Constraints) -> None:
+    if method.needs_bounds and space.open.any():
+        i = np.flatnonzero(space.free)[space.open][0]
+        raise ValueError(
+            f"Method {method.name!r} needs finite bounds, but variable {i} has "
+            f"({space.lower[i]}, {space.upper[i]}). Give it a finite range in bounds, or use "
+            "method 'auto', which runs from x0."
+        )
+    if constraints.equality_names and not method.takes_equalities:
+        raise ValueError(
+            f"Method {method.name!r} takes no equality constraints, and "
+            f"{constraints.equality_names[0]} is one. Use method 'auto' or 'hybrid'."
+        )
+    if space.dim > method.max_variables:
+        raise ValueError(
+            f"Method {method.name!r} takes up to {method.max_variables} free variables, and this "
+            f"problem has {space.dim}. Use method 'ops' with keep_history=False, or, if the "
+            "objective is smooth, SciPy's 'L-BFGS-B'."
+        )
+
+
+def _read_path(checkpoint: Any) -> str | None:
+    if checkpoint is None:
+        return None
+    if not isinstance(checkpoint, str | os.PathLike):
+        raise TypeError(f"checkpoint must be a file's path, not {checks.describe(checkpoint)}.")
+    return os.path.expanduser(checkpoint)

@@ -1,0 +1,51 @@
+"""Reading ``warm_start``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.records import History
+from .._core.space import Space
+
+
+def read_warm_start(given: Any, space: Space) -> History | None:
+    """Return the known points that lie in the space, with their values."""
+    if given is None:
+        return None
+    x, fun = _evaluations_of(given) if isinstance(given, Mapping) else _read_pair(given)
+    if fun.size == 0:
+        return None
+    if x.ndim == 1 and space.free.size == 1:
+        x = x[:, None]
+    if fun.ndim != 1 or x.shape != (fun.size, space.free.size):
+        raise ValueError(
+            f"warm_start needs a row of {space.free.size} variables for each value, but its "
+            f"points have shape {x.shape} and its values {fun.shape}."
+        )
+    inside = space.contains(x)
+    if not inside.any():
+        checks.warn("No point of warm_start lies within the bounds, so it has no effect.")
+        return None
+    return History(x[inside] + 0.0, fun[inside])
+
+
+def _evaluations_of(result: Mapping[str, Any]) -> tuple[Any, Any]:
+    histories = [result[name] for name in ("warm_start", "history") if result.get(name)]
+    if histories:
+        x = np.concatenate([history.x for history in histories])
+        return x, np.concatenate([history.fun for history in histories])
+    if "x" not in result or "fun" not in result:
+        raise ValueError("warm_start must be a result with a history, or with x and fun.")
+    return _read_pair((np.reshape(result["x"], (1, -1)), np.ravel(result["fun"])))
+
+
+def _read_pair(given: Any) -> tuple[Any, Any]:
+    if isinstance(given, History):
+        return given.x, given.fun
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise TypeError(
+            f"warm_start must be an earlier result or a pair (X, y), not {checks.describe(given)}."
+        )
+    return checks.floats("warm_start's X", given[0]), checks.floats("warm_start's y", given[1])
