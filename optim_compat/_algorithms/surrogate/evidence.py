@@ -1,0 +1,64 @@
+"""What is known when the next point is chosen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Finished and pending points of a `ParameterSpace`, oldest first.
+
+    Attributes
+    ----------
+    points : (n, d) array
+        The finished points.
+    values : (n,) array
+        Their values, to be minimized; NaN or +inf where the evaluation failed.
+    constraints : (n, m) array
+        Their constraint values, feasible up to 0; NaN where unknown.
+    pending : (p, d) array
+        Points that are being evaluated.
+    """
+
+    points: Array
+    values: Array
+    constraints: Array
+    pending: Array
+
+    @property
+    def succeeded(self) -> Mask:
+        """Which finished points have a value."""
+        return self.values < np.inf
+
+    @property
+    def broken(self) -> Mask:
+        """Which finished points break a constraint."""
+        return np.asarray((self.constraints > 0).any(axis=1))
+
+    @property
+    def is_informative(self) -> bool:
+        """Whether some place is known to be better than another."""
+        outcomes = np.where(self.succeeded, self.values, np.inf)
+        return bool(self.broken.any() or (outcomes != outcomes[:1]).any())
+
+    @property
+    def feasible(self) -> Mask:
+        """Which finished points have a value and break no constraint."""
+        return self.succeeded & ~self.broken
+
+    @property
+    def taken(self) -> Array:
+        """The finished points, then the pending ones."""
+        return np.concatenate([self.points, self.pending])
+
+    def ranking(self) -> Indices:
+        """Return the rows from best to worst: feasible by value, infeasible, then failed."""
+        violations = np.fmax(self.constraints, 0).max(axis=1, initial=0)
+        return np.lexsort((self.values, violations, ~self.succeeded))
+
+    def subset(self, rows: Indices, pending: Array) -> "Evidence":
+        """Return some of the finished points, with other pending ones."""
+        return Evidence(self.points[rows], self.values[rows], self.constraints[rows], pending)

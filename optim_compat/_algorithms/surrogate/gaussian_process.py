@@ -1,0 +1,126 @@
+"""Gaussian-process regression over mixed parameters.
+
+Equation numbers are those of Rasmussen and Williams, *Gaussian Processes for Machine Learning*.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from ..._core.arrays import Array, Mask
+
+# Log-normal priors, as (median, standard deviation of the logarithm). Targets have variance 1.
+LENGTH_PRIOR = (0.3, 1.0)  # the median grows with the root of the number of parameters
+CATEGORICAL_LENGTH_PRIOR = (0.8, 1.0)
+SIGNAL_PRIOR = (1.0, 1.0)
+NOISE_PRIOR = (0.005, 2.0)
+MIN_NOISE = 1e-7
+MAX_LIKELIHOOD_CALLS = 15
+MAX_FITTED_POINTS = 80  # the kernel's settings are fitted to this many; prediction uses all
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Matern 5/2 with a length scale for each parameter; two categories are 1 apart."""
+
+    categorical: Mask
+    lengths: Array
+    signal: float
+    noise: float
+
+    def __call__(self, left: Array, right: Array) -> Array:
+        """Return the covariance of each row of `left` with each row of `right`."""
+        weights = 5 / self.lengths**2
+        scale = np.where(self.categorical, 0.0, np.sqrt(weights))
+        squares = cdist(left * scale, right * scale, "sqeuclidean")
+        for column in np.flatnonzero(self.categorical):
+            squares += weights[column] * (left[:, column, np.newaxis] != right[:, column])
+        distances = np.sqrt(squares)
+        return self.signal * (1 + distances + squares / 3) * np.exp(-distances)  # (4.17)
+
+
+class GaussianProcess:
+    """The posterior, with prior mean zero, given `targets` at `points`.
+
+    The last `exact` targets are free of noise.
+    """
+
+    def __init__(self, kernel: Kernel, points: Array, targets: Array, exact: int = 0) -> None:
+        self.kernel, self._points, self._targets = kernel, points, targets
+        noise = np.full(len(points), kernel.noise)
+        noise[len(points) - exact :] = MIN_NOISE
+        self._whitener = _inverse_cholesky(kernel(points, points) + np.diag(noise))
+        self._white_targets = self._whitener @ targets
+
+    @classmethod
+    def fit(cls, points: Array, targets: Array, categorical: Mask) -> "GaussianProcess":
+        """Return the posterior under the most probable kernel."""
+        rows = np.linspace(0, len(points) - 1, min(len(points), MAX_FITTED_POINTS)).astype(int)
+        return cls(_fit_kernel(points[rows], targets[rows], categorical), points, targets)
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """Return the mean and standard deviation of the noise-free function (2.25, 2.26)."""
+        white = self.kernel(points, self._points) @ self._whitener.T
+        variance = self.kernel.signal - np.einsum("ij,ij->i", white, white)
+        return white @ self._white_targets, np.sqrt(np.maximum(variance, 1e-12))
+
+    def assuming(self, points: Array, targets: Array) -> "GaussianProcess":
+        """Return the posterior if the function were known to equal `targets` at `points`."""
+        return GaussianProcess(
+            self.kernel,
+            np.concatenate([self._points, points]),
+            np.concatenate([self._targets, targets]),
+            exact=len(points),
+        )
+
+
+def _inverse_cholesky(covariance: Array) -> Array:
+    factor, failed = lapack.dpotrf(covariance, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the surrogate's covariance is not positive definite")
+    return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+
+
+def _fit_kernel(points: Array, targets: Array, categorical: Mask) -> Kernel:
+    count, dimension = points.shape
+    gaps = points.T[:, :, np.newaxis] - points.T[:, np.newaxis, :]
+    gaps[categorical] = gaps[categorical] != 0
+    squared_gaps = 5 * gaps.reshape(dimension, -1) ** 2
+
+    priors = [CATEGORICAL_LENGTH_PRIOR if each else LENGTH_PRIOR for each in categorical]
+    medians, spreads = np.array([*priors, SIGNAL_PRIOR, NOISE_PRIOR]).T
+    medians[:dimension] *= math.sqrt(dimension)
+
+    def negative_log_posterior(scores: Array) -> tuple[float, Array]:
+        settings = medians * np.exp(spreads * scores)
+        weights, signal, noise = settings[:-2] ** -2, settings[-2], settings[-1]
+        squares = (weights @ squared_gaps).reshape(count, count)
+        distances = np.sqrt(squares)
+        decay = signal * np.exp(-distances)
+        slope = (1 + distances) * decay
+        covariance = slope + squares * decay / 3
+        whitener = _inverse_cholesky(covariance + (noise + MIN_NOISE) * np.eye(count))
+        precision = whitener.T @ whitener
+        alpha = precision @ targets
+        value = targets @ alpha / 2 - np.log(whitener.diagonal()).sum()  # (5.8)
+        residual = (precision - np.outer(alpha, alpha)) / 2  # (5.9)
+        gradient = np.append(
+            weights * (squared_gaps @ (residual * slope).ravel()) / 3,
+            [np.vdot(residual, covariance), noise * residual.trace()],
+        )
+        return value + scores @ scores / 2, spreads * gradient + scores
+
+    scores = minimize(
+        negative_log_posterior,
+        np.zeros(dimension + 2),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(-5, 5)] * (dimension + 2),
+        options={"maxfun": MAX_LIKELIHOOD_CALLS, "ftol": 1e-4, "gtol": 0.05},
+    ).x
+    settings = medians * np.exp(spreads * scores)
+    return Kernel(categorical, settings[:-2], settings[-2], settings[-1] + MIN_NOISE)

@@ -1,0 +1,90 @@
+"""The ``surrogate`` method."""
+
+import math
+
+import numpy as np
+
+from ..._core import checks
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Request, Steps
+from ..._core.arrays import Array
+from ..._core.parameters import ParameterSpace, Range
+from ..._core.space import Space
+from ..._core.stops import EXHAUSTED, Status, Stop
+from .evidence import Evidence
+from .proposal import propose
+
+_QUIET_EVALUATIONS = 15
+_NEGLIGIBLE_GAIN = 1e-3
+_SKIPS = 300
+_SKIPS_PER_EVALUATION = 10
+
+
+class Surrogate(Algorithm):
+    """Evaluate the most promising point under a model of all that is known, one at a time."""
+
+    name = "surrogate"
+    asynchronous = True
+    max_variables = 100
+
+    def __init__(self, problem: Problem, *, n_initial: int | None = None) -> None:
+        super().__init__(problem)
+        self._n_initial = None if n_initial is None else checks.count("n_initial", n_initial)
+        self._grid = _grid(self.space)
+
+    def search(self) -> Steps[Stop]:
+        while True:
+            evidence = yield from self._gather_evidence()
+            skipped = int((evidence.broken & ~evidence.succeeded).sum())
+            count = len(evidence.taken)
+            if skipped > _SKIPS + _SKIPS_PER_EVALUATION * (count - skipped):
+                message = f"Gave up after {skipped} points broke the constraints."
+                return Stop(Status.TOO_MANY_SKIPPED, message)
+            rng = np.random.default_rng([self.problem.seed, count])
+            point = propose(self._grid, evidence, rng, self._n_initial)
+            if point is None:
+                return EXHAUSTED
+            if (yield Request(point[np.newaxis])).violation[0] == 0:
+                yield END_OF_ITERATION
+
+    def default_maxfev(self) -> float:
+        return min(50 + 25 * self.space.dim, 300)
+
+    @property
+    def converged(self) -> bool:  # type: ignore[override]
+        """Whether the latest evaluations gained next to nothing, beside the typical value."""
+        seen = self.problem.observe()
+        values = seen.fun[np.isfinite(seen.fun) & (seen.violation == 0)] / 4
+        earlier = values[: -(_QUIET_EVALUATIONS + self.space.dim)]
+        if not len(earlier):
+            return False
+        scale = np.median(values[: len(earlier) + 1]) - values.min()
+        return bool(earlier.min() - values.min() <= _NEGLIGIBLE_GAIN * scale)
+
+    def _gather_evidence(self) -> Steps[Evidence]:
+        seen = self.problem.observe()
+        constraints = np.empty((len(seen.points), 0))
+        testable = np.isfinite(seen.violation)
+        if self.problem.constraints and testable.any():
+            # The driver answers from memory. Unlike violations, margins show where a limit lies.
+            margins = (yield Request(seen.points[testable], Need.CONSTRAINTS)).inequalities
+            constraints = np.full((len(seen.points), margins.shape[1]), np.nan)
+            constraints[testable] = -margins
+        return Evidence(
+            self._grid.snap(seen.points), seen.fun, constraints, self._grid.snap(seen.pending)
+        )
+
+
+def _grid(space: Space) -> ParameterSpace:
+    """Describe the cube, with cells that are no narrower than `xtol` and whole in integers."""
+    resolution: Array = np.abs(np.spacing(np.maximum(-space.lower, space.upper)))[space.free]
+    tolerances = np.maximum(space.tolerance(0.0), 2 * resolution / space.scale)
+    ranges = []
+    for tolerance, integer, scale in zip(tolerances, space.integer, space.scale, strict=True):
+        if integer and tolerance * scale <= 1:
+            ranges.append(Range.of_indices(int(scale)))
+        elif tolerance > 1e-9:
+            cells = max(math.floor(1 / tolerance), 1 + (tolerance < 1))
+            ranges.append(Range.of_indices(cells))
+        else:
+            ranges.append(Range(0.0, 1.0))
+    return ParameterSpace(ranges)

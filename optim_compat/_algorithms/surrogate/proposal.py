@@ -1,0 +1,166 @@
+"""Choose the next point. This is a pure function of the random stream and the evidence."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._core.arrays import Array
+from ..._core.parameters import ParameterSpace, point_keys
+from .acquisition import Acquisition, model_inputs
+from .evidence import Evidence
+
+MAX_MODELLED = 300  # finished points; this bounds the time and memory of a proposal
+MAX_PENDING = 64
+SMALL_SPACE = 1000  # up to this many points, every one is a candidate
+GLOBAL_CANDIDATES = 300
+LOCAL_CANDIDATES = 300
+REFINEMENTS = 2
+REFINING_CANDIDATES = 100
+PARENTS = 5
+N0 = 5
+N1 = 0.3
+DESIGN_CANDIDATES = 30
+MARGIN = 0.0
+STEPS = (0.01, 0.4)
+BOXES = 3
+
+
+def propose(
+    space: ParameterSpace,
+    evidence: Evidence,
+    rng: np.random.Generator,
+    n_initial: float | None = None,
+    penalty: Callable[[Array], Array] | None = None,
+) -> Array | None:
+    """Return a point that is neither finished nor pending, or None if there is none.
+
+    Parameters
+    ----------
+    space : ParameterSpace
+        Where to search.
+    evidence : Evidence
+        The finished and pending points.
+    rng : numpy.random.Generator
+        The only source of randomness.
+    n_initial : int, optional
+        How many points are spread out before the models steer; infinity never uses them.
+    penalty : callable, optional
+        Maps points to numbers. Only the candidates with the least are considered.
+    """
+    dimension = len(space.parameters)
+    if n_initial is None:
+        n_initial = N0 + int(N1 * dimension)
+    candidates = _Candidates(space, evidence.taken, penalty)
+    count = len(evidence.taken)
+    if count < n_initial or not evidence.is_informative:
+        return _spread_out(candidates, evidence.taken, rng)
+
+    evidence = _most_relevant(evidence, rng)
+    acquisition = Acquisition(evidence, space.categorical)
+    parents = evidence.points[evidence.ranking()[:PARENTS]]
+    pool = candidates.among(
+        np.concatenate(
+            [
+                rng.random((GLOBAL_CANDIDATES, dimension)),
+                _neighbours(space, parents, LOCAL_CANDIDATES, STEPS, rng),
+            ]
+        )
+    )
+    if not len(pool):
+        return None
+    promise = acquisition(pool)
+    for refinement in range(REFINEMENTS):
+        leaders = pool[np.argsort(-promise)[:PARENTS]]
+        steps = (STEPS[0] / 4 ** (refinement + 1), STEPS[1] / 2 ** (refinement + 1))
+        extra = candidates.as_good(_neighbours(space, leaders, REFINING_CANDIDATES, steps, rng))
+        pool, promise = np.concatenate([pool, extra]), np.append(promise, acquisition(extra))
+    return np.array(pool[promise.argmax()])
+
+
+class _Candidates:
+    """Turns positions into untried points of the least penalty."""
+
+    def __init__(
+        self, space: ParameterSpace, taken: Array, penalty: Callable[[Array], Array] | None
+    ) -> None:
+        self.space = space
+        self._taken = set(point_keys(taken))
+        self._penalty = penalty or (lambda points: np.zeros(len(points)))
+        self._least_penalty = 0.0
+
+    def among(self, positions: Array) -> Array:
+        """Return candidates from `positions`, or failing that from anywhere in the space."""
+        points = self._untried(self.space.snap(positions))
+        if not (self._penalty(points) == 0).any():
+            # A list of more points than are taken must hold an untried one.
+            listed = self.space.first_points(len(self._taken) + SMALL_SPACE)
+            points = np.concatenate([points, self._untried(listed)])
+        penalties = self._penalty(points)
+        self._least_penalty = penalties.min(initial=np.inf)
+        return points[penalties == self._least_penalty]
+
+    def as_good(self, positions: Array) -> Array:
+        """Return further candidates, none with more penalty than those from `among`."""
+        points = self._untried(self.space.snap(positions))
+        return points[self._penalty(points) <= self._least_penalty]
+
+    def _untried(self, points: Array) -> Array:
+        rows = {key: row for row, key in enumerate(point_keys(points)) if key not in self._taken}
+        return points[list(rows.values())]
+
+
+def _spread_out(candidates: _Candidates, taken: Array, rng: np.random.Generator) -> Array | None:
+    """Return the centre first, then centres of DIRECT's boxes that are far from all taken."""
+    space = candidates.space
+    dimension, categorical = len(space.parameters), space.categorical
+    if not len(taken):
+        return np.array(candidates.among(np.full((1, dimension), 0.5))[0])
+    boxes = BOXES  # along each side; divided again before they can run short, or stay too coarse
+    while boxes ** min(dimension, 2) < len(taken):
+        boxes *= 3
+    positions = rng.random((DESIGN_CANDIDATES, dimension))
+    centres = (np.floor(positions * boxes) + 0.5) / boxes
+    pool = candidates.among(np.where(categorical, positions, centres))
+    if not len(pool):
+        return None
+    new, old = model_inputs(pool), model_inputs(taken[-MAX_MODELLED:])
+    squares = cdist(new * ~categorical, old * ~categorical, "sqeuclidean")
+    for column in np.flatnonzero(categorical):
+        squares += 0.25 * (new[:, column, np.newaxis] != old[:, column])
+    crowding = ((squares + 1e-12) ** -2).sum(axis=1)
+    return np.array(pool[crowding.argmin()])
+
+
+def _neighbours(
+    space: ParameterSpace,
+    parents: Array,
+    count: int,
+    steps: tuple[float, float],
+    rng: np.random.Generator,
+) -> Array:
+    """Return positions that differ from a parent, the first most often, in a few parameters."""
+    shape = (count, len(space.parameters))
+    starts = parents[(len(parents) * rng.random(count) ** 2).astype(int)]
+    anywhere = rng.random(shape)
+    starts = np.where(np.isnan(starts), anywhere, starts)
+    sizes = np.exp(rng.uniform(*np.log(steps), (count, 1)))
+    moved = np.where(space.categorical, anywhere, starts + sizes * rng.normal(size=shape))
+    chances = rng.random((count, 1)) * np.where(space.categorical, 0.4, 1.0)
+    changed = rng.random(shape) < chances
+    changed[np.arange(count), rng.integers(shape[1], size=count)] = True
+    return np.clip(np.where(changed, moved, starts), MARGIN, 1 - MARGIN)
+
+
+def _most_relevant(evidence: Evidence, rng: np.random.Generator) -> "Evidence":
+    """Keep the best points, the latest, those nearest to the best, and a sample of the rest."""
+    count = len(evidence.points)
+    rows = np.arange(count)
+    if count > MAX_MODELLED:
+        ranking, inputs = evidence.ranking(), model_inputs(evidence.points)
+        nearest = np.argsort(((inputs - inputs[ranking[0]]) ** 2).sum(axis=1), kind="stable")
+        share = MAX_MODELLED // 5
+        priority = rng.random(count)
+        priority[np.concatenate([ranking[:share], nearest[:share], rows[-share:]])] = -1
+        rows = np.sort(np.argsort(priority, kind="stable")[:MAX_MODELLED])
+    return evidence.subset(rows, evidence.pending[-MAX_PENDING:])
