@@ -1,9 +1,10 @@
 """The ask/tell driver, which owns budgets, duplicates and stopping for every method."""
 
+import contextlib
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -25,25 +26,36 @@ _NO_REPLY = Reply(np.empty(0), np.empty(0))
 class Driver:
     """Runs one algorithm: hands out its new points and gives it their values.
 
+    Parameters
+    ----------
+    log, width
+        Of an earlier run that is about to be replayed: its constraint outputs and derivatives are
+        known from the start, and the method plans for as many workers as it did then.
+
     Attributes
     ----------
     on_iteration
         Called with the driver after each iteration. It may set `stop`.
     """
 
-    def __init__(self, settings: Settings, journal: Journal | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        journal: Journal | None = None,
+        log: Log | None = None,
+        width: int | None = None,
+    ) -> None:
         self.settings = settings
         self.ledger = Ledger(settings.space.free.size)
         self.stop: Stop | None = None
         self.nit = 0
         self.replaying = False
-        self.width = 1 if settings.workers is None else settings.workers.count
+        self.width = width or (1 if settings.workers is None else settings.workers.count)
         self.on_iteration: Callable[[Driver], None] | None = None
         self._journal = journal
         self._replies = Replies(settings, self.ledger, journal)
         self._constrained = bool(settings.constraints)
         self._queue: deque[Key] = deque()  # the current request's points that are not yet out
-        self._held: deque[Key] = deque()  # reserved by a replay, and not yet out
         self._keys: list[Key] = []
         self._need: Need | None = None
         self._known_in_a_row = 0
@@ -52,6 +64,8 @@ class Driver:
         self._stage_start = 0
         self._deadline = math.inf
 
+        if log is not None:
+            self._take_side_facts(log)
         self._take_warm_start()
         problem = self._problem()
         self.algorithm: Algorithm = settings.method(problem, **settings.own_options)
@@ -77,10 +91,9 @@ class Driver:
         return self.stop is not None
 
     @property
-    def handed_out(self) -> list[Key]:
-        """The points that were asked for and not yet told."""
-        held = set(self._held)
-        return [key for key in self.ledger.pending if key not in held]
+    def room(self) -> float:
+        """How many more points the budget allows to be handed out."""
+        return self._maxfev - self.ledger.nfev - len(self.ledger.pending)
 
     @property
     def stages(self) -> list[Stage]:
@@ -95,11 +108,9 @@ class Driver:
         if n is None:
             n = self.width if self.algorithm.asynchronous else math.inf
         asked: list[Key] = []
-        while self._held and len(asked) < n and self.stop is None:
-            asked.append(self._held.popleft())
         while len(asked) < n and self._advance():
             ready = 1 if self._constrained else len(self._queue)
-            size = int(min(ready, n - len(asked), self._room()))
+            size = int(min(ready, n - len(asked), self.room))
             keys = [self._queue.popleft() for _ in range(size)]
             self.ledger.reserve(keys)
             asked += keys
@@ -120,47 +131,46 @@ class Driver:
             self._check_time()
         return self.stop is None
 
-    def restore(self, log: Log, handed_out: Collection[Key] = (), *, replay: bool = True) -> None:
-        """Bring a new driver to where an earlier one was, from what that one had learnt.
-
-        The method is replayed for as long as it asks for points in the log. If it parts from the
-        log, it carries on from there, and all logged values still count and stay known.
-        """
-        ledger, constraints = self.ledger, self.settings.constraints
-        ledger.gradients.update(log.gradients)
-        ledger.jacobians.update(log.jacobians)
-        if constraints:
-            ledger.residuals.update((k, constraints.residuals(o)) for k, o in log.outputs.items())
-        values = dict(log.values)
-        unknown: list[Key] = []
+    @contextlib.contextmanager
+    def replay(self) -> Iterator[None]:
+        """Mark what happens inside as a repetition, which uses none of `max_time`."""
         self._deadline, self.replaying = math.inf, True
-        is_async = self.algorithm.asynchronous
-        awaited = set(handed_out)
-        while replay and (values or awaited) and not (unknown and is_async):
-            if not (keys := self.ask(self.width if is_async else 1)):
-                break
-            for key in keys:
-                if key in values:
-                    self._enter(key, values.pop(key))
-                elif key in awaited:
-                    awaited.remove(key)
-                else:
-                    unknown.append(key)
-        self._absorb(values)
-        if not replay:
-            for key in log.outputs:
-                if key not in ledger.values and self._replies.forbids(key, Need.FEASIBLE_VALUE):
-                    ledger.skip(key)
-        left = [key for key in handed_out if key in awaited and key not in ledger.values]
-        self._replies.test_constraints(left)
-        ledger.reserve(left)
-        while unknown and (self._room() < 0 or self.stop is not None):
-            ledger.release(unknown[-1])
-            self._queue.appendleft(unknown.pop())
-        self._held.extend(unknown)
-        self._queue = deque(self._still_wanted(self._queue))
+        yield
         self.replaying = False
         self.start_clock()
+
+    def enter(self, key: Key, value: float) -> None:
+        """Take the value of a pending point from a log, so without writing it down again."""
+        if self.ledger.record(key, value):
+            self._check_target()
+
+    def adopt(self, keys: Iterable[Key]) -> list[Key]:
+        """Make points pending that the method did not ask for, and return the new ones."""
+        new = [key for key in keys if key not in self.ledger.values]
+        self._replies.test_constraints(new)
+        self.ledger.reserve(new)
+        self._queue = deque(self._still_wanted(self._queue))
+        return new
+
+    def take_back(self, key: Key) -> None:
+        """Undo the handing out of a point. A method that waits for it gets it asked again."""
+        self.ledger.release(key)
+        if not self.algorithm.asynchronous:
+            self._queue.appendleft(key)
+
+    def skip_infeasible(self, keys: Iterable[Key]) -> None:
+        """Note as skipped those tested points that break an inequality and have no value."""
+        for key in keys:
+            if key not in self.ledger.values and self._replies.forbids(key, Need.FEASIBLE_VALUE):
+                self.ledger.skip(key)
+
+    def end_iteration(self) -> None:
+        """Count an iteration, call back, and apply `maxiter`."""
+        self.nit += 1
+        if self.on_iteration is not None:
+            self.on_iteration(self)
+        if self.stop is None and self.nit >= (maxiter := self.settings.limits.maxiter):
+            self.stop = Stop(Status.MAXITER, f"Completed maxiter={maxiter} iterations.")
 
     def close(self) -> None:
         """Let go of whatever the algorithm holds open."""
@@ -184,38 +194,31 @@ class Driver:
             recall=self._replies.recall,
         )
 
+    def _take_side_facts(self, log: Log) -> None:
+        self.ledger.gradients.update(log.gradients)
+        self.ledger.jacobians.update(log.jacobians)
+        for key, outputs in log.outputs.items():
+            self.ledger.residuals[key] = self.settings.constraints.residuals(outputs)
+
     def _take_warm_start(self) -> None:
         if (known := self.settings.warm_start) is not None:
-            self._absorb(dict(zip(keys_of(known.x), known.fun.tolist(), strict=True)))
+            values = dict(zip(keys_of(known.x), known.fun.tolist(), strict=True))
+            for key in self.adopt(values):
+                self.enter(key, values[key])
             self.ledger.mark_as_warm_start()
-
-    def _absorb(self, values: dict[Key, float]) -> None:
-        """Enter values that the method did not ask for."""
-        new = [key for key in values if key not in self.ledger.values]
-        self._replies.test_constraints(new)
-        self.ledger.reserve(new)
-        for key in new:
-            self._enter(key, values[key])
-
-    def _enter(self, key: Key, value: float) -> None:
-        if self.ledger.record(key, value):
-            self._check_target()
-
-    def _room(self) -> float:
-        return self._maxfev - self.ledger.nfev - len(self.ledger.pending)
 
     def _advance(self) -> bool:
         """Run the algorithm until the queue starts with a point to hand out, if it can."""
         ledger = self.ledger
         while self.stop is None:
             if not self._queue:
-                if ledger.pending and (not self.algorithm.asynchronous or self._room() <= 0):
+                if ledger.pending and (not self.algorithm.asynchronous or self.room <= 0):
                     return False
                 if self._is_exhausted():
                     return self._stop_when_idle(EXHAUSTED)
                 if not self._resume():
                     return False
-            elif self._room() <= 0:
+            elif self.room <= 0:
                 default = "" if self.settings.limits.any_set else "the default of "
                 message = f"Used {default}maxfev={self._maxfev} evaluations."
                 return self._stop_when_idle(Stop(Status.MAXFEV, message))
@@ -264,7 +267,7 @@ class Driver:
             self._stage_start = self.ledger.nfev if self._stages else 0
             self._stage = self.algorithm.stage
         if request is END_OF_ITERATION:
-            self._end_iteration()
+            self.end_iteration()
         else:
             self._enqueue(request.points)
         self._check_time()
@@ -295,13 +298,6 @@ class Driver:
         if self._need is Need.FEASIBLE_VALUE and ledger.skipped:
             return [key for key in new if key not in ledger.skipped]
         return new
-
-    def _end_iteration(self) -> None:
-        self.nit += 1
-        if self.on_iteration is not None:
-            self.on_iteration(self)
-        if self.stop is None and self.nit >= (maxiter := self.settings.limits.maxiter):
-            self.stop = Stop(Status.MAXITER, f"Completed maxiter={maxiter} iterations.")
 
     def _check_target(self) -> None:
         fun, f_target = self.ledger.best_feasible_fun, self.settings.limits.f_target

@@ -1,5 +1,6 @@
 """The driver as users see it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._core.arrays import Array
 from .._core.records import check_format
 from .driver import Driver
 from .ledger import Key, Log, keys_of, points_of
+from .replay import restore
 from .result import full_result
 from .settings import read_settings
 
@@ -59,10 +61,15 @@ class Optimizer:
         constraints: Any = (),
         **options: Any,
     ) -> None:
+        self._start(Log(), bounds, method, x0=x0, constraints=constraints, **options)
+
+    def _start(
+        self, log: Log, bounds: Any, method: str | None, x0: Any, constraints: Any, **options: Any
+    ) -> None:
         settings = read_settings(find_method(method), bounds, x0, constraints, options)
         if settings.jac is True:
             raise ValueError("tell takes no gradients, so jac must be a function here, not True.")
-        self._driver = Driver(settings)
+        self._driver = Driver(settings, log=log)
         space, known = settings.space, settings.warm_start
         self._arguments = {
             **options,
@@ -83,7 +90,7 @@ class Optimizer:
     @property
     def pending(self) -> Array:
         """The points that were asked for and not yet told, one per row."""
-        return self._points(self._driver.handed_out)
+        return self._points(self._driver.ledger.pending)
 
     def ask(self, n: int | None = None) -> Array:
         """Return new points to evaluate, one per row.
@@ -138,6 +145,7 @@ class Optimizer:
         driver = self._driver
         if not driver.settings.keep_history:
             raise TypeError("An Optimizer is pickled as its history; drop keep_history=False.")
+        asked = list(driver.ledger.values)[-(driver.ledger.nfev + len(driver.ledger.pending)) :]
         log = vars(driver.ledger.log())
         return {
             "format": _FORMAT,
@@ -146,27 +154,22 @@ class Optimizer:
                 name: (self._points(list(facts)), list(facts.values()))
                 for name, facts in log.items()
             },
-            "pending": self.pending,
-            "nit": driver.nit,
+            "asked": self._points(asked),
             "elapsed": driver.elapsed,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("This Optimizer", state["format"], _FORMAT)
-        Optimizer.__init__(self, **state["arguments"])
         log = {
             name: dict(zip(keys_of(points), facts, strict=True))
             for name, (points, facts) in state["log"].items()
         }
-        driver = self._driver
-        has_state = not driver.algorithm.asynchronous
-        driver.restore(Log(**log), keys_of(state["pending"]), replay=has_state)
-        if not has_state:
-            driver.nit = state["nit"]
-        driver.start_clock(state["elapsed"])
+        self._start(Log(**log), **state["arguments"])
+        restore(self._driver, Log(**log), keys_of(state["asked"]))
+        self._driver.start_clock(state["elapsed"])
 
     def _check_pending(self, keys: list[Key]) -> None:
-        ledger, pending = self._driver.ledger, set(self._driver.handed_out)
+        ledger, pending = self._driver.ledger, set(self._driver.ledger.pending)
         for row, key in enumerate(keys):
             if key in pending:
                 pending.remove(key)
@@ -178,5 +181,5 @@ class Optimizer:
                     "them, and give values from elsewhere to warm_start=(X, y)."
                 )
 
-    def _points(self, keys: list[Key]) -> Array:
+    def _points(self, keys: Iterable[Key]) -> Array:
         return points_of(keys, self._driver.ledger.n_variables)
