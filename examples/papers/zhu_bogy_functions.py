@@ -63,3 +63,8 @@ def hide(
 ) -> Callable[[Vector], float]:
     """Return `fun` with no value in a region."""
     return lambda x: math.nan if is_hidden(x) else fun(x)
+
+
+def count_found(xl: Vector, minima: Vector) -> int:
+    """Count the minima that have a row of `xl` within 0.04, the tolerance in Figures 27 and 28."""
+    return int((np.abs(xl[:, None] - minima).max(axis=2).min(axis=0) <= 0.04).sum())

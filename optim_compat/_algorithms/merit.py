@@ -31,8 +31,7 @@ def choose_merit(problem: Problem) -> Steps[Merit]:
     reply = yield Request(problem.space.centre + np.vstack([0 * thirds[:1], -thirds, thirds]))
     valid = np.isfinite(reply.fun) & np.isfinite(reply.violation)
     with np.errstate(all="ignore"):
-        spreads = [np.ptp(part[valid]) if valid.any() else 0.0 for part in reply[:2]]
-        weight = float(4 * np.divide(*spreads))
+        weight = 4 * np.ptp(reply.fun[valid]) / np.ptp(reply.violation[valid]) if valid.any() else 0
     if not 0 < weight < np.inf:
         weight = 1.0
 

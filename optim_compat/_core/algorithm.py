@@ -63,6 +63,8 @@ class Observations(NamedTuple):
     """Finished points: from a warm start, evaluated, and last those skipped as infeasible."""
     fun: Array
     violation: Array
+    inequalities: Array
+    """As in `Reply`; NaN where a constraint failed."""
     pending: Array
 
 
@@ -108,6 +110,7 @@ class Algorithm(abc.ABC):
     """Whether it is resumed while points are pending. It then keeps no state of its own, and
     reads everything from `Problem.observe`."""
     max_variables: ClassVar[float] = math.inf
+    for_more_variables: ClassVar[str] = "'ops' with keep_history=False, or SciPy's 'L-BFGS-B'"
 
     stage: str | None = None
     """The name of the current stage, in a method that has stages."""

@@ -87,10 +87,12 @@ class Replies:
         ledger = self._ledger
         keys = [*ledger.finished(), *ledger.skipped]
         reply = self.answer(keys, Need.FEASIBLE_VALUE)
+        no_columns = np.empty((len(keys), 0))
         return Observations(
             self._space.to_unit(self._points(keys)),
             reply.fun,
             reply.violation,
+            self.answer(keys, Need.CONSTRAINTS).inequalities if self._constraints else no_columns,
             self._space.to_unit(self._points(list(ledger.pending))),
         )
 

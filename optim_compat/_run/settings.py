@@ -117,8 +117,7 @@ def _refuse_unsuitable(method: type[Algorithm], space: Space, constraints: Const
     if space.dim > method.max_variables:
         raise ValueError(
             f"Method {method.name!r} takes up to {method.max_variables} free variables, and this "
-            f"problem has {space.dim}. Use method 'ops' with keep_history=False, or, if the "
-            "objective is smooth, SciPy's 'L-BFGS-B'."
+            f"problem has {space.dim}. Use method {method.for_more_variables}."
         )
 
 

@@ -54,11 +54,12 @@ class DirectSearch:
         """The feasible box with the least value."""
         self._rules, self._eps, self._merit = rules, eps, merit
         self._f_min, self._f_max = math.inf, -math.inf
-        self._violations: list[float] = []  # each box's, until one is feasible
+        self._violations: dict[Point, float] = {}
+        """Where a declared constraint is broken. It breaks the ties between pseudo-values."""
         self._neighbours: Neighbours | None = None
         self._under_way: tuple[list[_Plan], list[Point]] = ([], [])
         self._scores: list[float] = []
-        self._heaps: dict[int, list[tuple[float, int]]] = {}
+        self._heaps: dict[int, list[tuple[float, float, int]]] = {}
         if rules.size_by_longest_side:
             self._class_at_depth = boxes.level_at_depth
             self._sizes = [3.0**-level for level in range(boxes.level_at_depth[-1])]
@@ -81,7 +82,7 @@ class DirectSearch:
         """Sample the centre of the cube."""
         reply = yield Request(np.array([self.boxes.root]))
         self.boxes.add_root(float(self._merit(reply)[0]))
-        self._violations = reply.violation.tolist()
+        self._note_violations([self.boxes.root], reply)
         self._rank([], 0)
 
     def select(self) -> list[int]:
@@ -94,7 +95,7 @@ class DirectSearch:
             candidates = potentially_optimal(candidates, f_min, self._eps)
         classes = [size_class for _, _, size_class in reversed(candidates)]
         if not self._rules.all_ties:
-            return [self._heaps[size_class][0][1] for size_class in classes]
+            return [self._heaps[size_class][0][2] for size_class in classes]
         return [box for size_class in classes for box in self._tied_for_best(size_class)]
 
     def divide(self, selected: list[int]) -> Steps[None]:
@@ -115,9 +116,7 @@ class DirectSearch:
             self._under_way = ([], [])
             n_old = len(boxes)
             self._cut(boxes, plans, points, reply)
-            if self.best is None:
-                violation_at = dict(zip(points, reply.violation.tolist(), strict=True))
-                self._violations += map(violation_at.__getitem__, boxes.centres[n_old:])
+            self._note_violations(points, reply)
             self._rank([box for box, _ in plans], n_old)
 
     def boxes_so_far(self, recall: Callable[[Array], Reply]) -> Boxes:
@@ -132,19 +131,27 @@ class DirectSearch:
         )
         return boxes
 
+    def _note_violations(self, points: list[Point], reply: Reply) -> None:
+        for row in reply.violation.nonzero()[0]:
+            self._violations[points[row]] = float(reply.violation[row])
+
     def _cut(self, boxes: Boxes, plans: list[_Plan], points: list[Point], reply: Reply) -> None:
         merit = self._merit(reply)
-        is_lost = self.best is None and np.isnan(merit).all()
-        ranks = (_guides(reply.violation) if is_lost else np.fmin(merit, math.inf)).tolist()
-        values = merit.tolist()
+        ranks = np.fmin(merit, math.inf)
+        if self.best is None and np.isnan(merit).all():  # then only the violation can guide
+            ranks = np.where(reply.violation > 0, reply.violation, math.inf)
+        values, order = merit.tolist(), ranks.tolist()
         for box, spans in plans:
-            boxes.divide(box, spans, points, values, ranks)
+            boxes.divide(box, spans, points, values, order)
 
     def score(self, box: int) -> float:
         """Return the value or pseudo-value by which a box is selected (section 2.2.2)."""
         if (score := self._scores[box]) < math.inf:
             return score
-        return self._f_max + 1 if self.best is not None else _LARGEST
+        if self.best is None:
+            return _LARGEST
+        # The paper adds 1. A declared constraint also says how near a box came to being feasible.
+        return self._f_max + (1 - 1 / (1 + self._violations.get(self.boxes.centres[box], math.inf)))
 
     def _rank(self, divided: list[int], n_old: int) -> None:
         """Score the boxes from `n_old` on, and file them and the divided ones by class."""
@@ -160,7 +167,8 @@ class DirectSearch:
                 has_hidden = True
         changed: Iterable[int] = itertools.chain(divided, range(n_old, len(self.boxes)))
         if self.best is None:
-            self._scores[n_old:] = _guides(np.array(self._violations[n_old:])).tolist()
+            new_points = self.boxes.centres[n_old:]
+            self._scores[n_old:] = [self._violations.get(x, math.inf) for x in new_points]
         elif has_hidden or self._neighbours is not None or (was_lost and n_old):
             changed = dict.fromkeys([*changed, *self._update_pseudo_values()])
         self._file(changed)
@@ -178,19 +186,21 @@ class DirectSearch:
         """Push boxes on their classes' heaps. Their outdated entries are dropped when met."""
         depths, max_depth = self.boxes.depths, self.boxes.max_depth
         heaps, scores, class_at_depth = self._heaps, self._scores, self._class_at_depth
+        violations, centres = self._violations, self.boxes.centres
         for box in changed:
             if (depth := depths[box]) < max_depth:
+                entry = (scores[box], violations.get(centres[box], 0.0) if violations else 0.0, box)
                 if (size_class := class_at_depth[depth]) in heaps:
-                    heapq.heappush(heaps[size_class], (scores[box], box))
+                    heapq.heappush(heaps[size_class], entry)
                 else:
-                    heaps[size_class] = [(scores[box], box)]
+                    heaps[size_class] = [entry]
 
     def _best_of_each_class(self) -> list[Candidate]:
         depths, scores, class_at_depth = self.boxes.depths, self._scores, self._class_at_depth
         candidates = []
         for size_class, heap in sorted(self._heaps.items()):
             while heap:
-                score, box = heap[0]
+                score, _, box = heap[0]
                 if class_at_depth[depths[box]] == size_class and scores[box] == score:
                     value = score if score < math.inf else self.score(box)
                     candidates.append((self._sizes[size_class], value, size_class))
@@ -202,16 +212,11 @@ class DirectSearch:
 
     def _tied_for_best(self, size_class: int) -> list[int]:
         heap, depths = self._heaps[size_class], self.boxes.depths
-        least, tied, places = heap[0][0], set(), [0]
+        least, tied, places = heap[0][:2], set(), [0]
         for place in places:
-            if place < len(heap) and heap[place][0] == least:
+            if place < len(heap) and heap[place][:2] == least:
                 places += (2 * place + 1, 2 * place + 2)
-                box = heap[place][1]
-                if self._class_at_depth[depths[box]] == size_class and self._scores[box] == least:
+                score, _, box = heap[place]
+                if self._class_at_depth[depths[box]] == size_class and self._scores[box] == score:
                     tied.add(box)
         return sorted(tied)
-
-
-def _guides(violation: Array) -> Array:
-    """Rank points by their violation while none is feasible; a hidden failure gives no guidance."""
-    return np.where(violation > 0, violation, math.inf)
