@@ -66,7 +66,7 @@ def test_bad_argument(arguments, message):
 
 
 def test_misspelt_method():
-    with pytest.raises(ValueError, match="Unknown method 'dirct'. Did you mean 'direct'"):
+    with pytest.raises(ValueError, match=r"Unknown method 'dirct'. Did you mean 'direct'"):
         oc.minimize(never, bounds=BOX, method="dirct")
 
 

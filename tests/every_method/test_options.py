@@ -196,7 +196,7 @@ def test_inequality_is_honoured(minimize, record):
 
 
 def test_no_feasible_point_has_its_own_status(minimize):
-    result = minimize(bowl, bounds=BOX[:1] + [(0, 0)], constraints=oc.LinearConstraint([1, 0], 5))
+    result = minimize(bowl, bounds=[BOX[0], (0, 0)], constraints=oc.LinearConstraint([1, 0], 5))
     assert (result.status, result.success) == (6, False)
     assert result.maxcv >= 2
 

@@ -94,9 +94,17 @@ class DirectSearch:
             f_min = self._f_min if self.best is not None else min(c[1] for c in candidates)
             candidates = potentially_optimal(candidates, f_min, self._eps)
         classes = [size_class for _, _, size_class in reversed(candidates)]
-        if not self._rules.all_ties:
-            return [self._heaps[size_class][0][2] for size_class in classes]
-        return [box for size_class in classes for box in self._tied_for_best(size_class)]
+        if self._rules.all_ties:
+            selected = [box for size_class in classes for box in self._tied_for_best(size_class)]
+        else:
+            selected = [self._heaps[size_class][0][2] for size_class in classes]
+        # Infeasible neighbours borrow the best value, and their larger boxes would crowd out the
+        # best one. Under declared constraints, which the paper does not treat, it keeps a place.
+        if self._violations and self.best is not None and self.best not in selected:
+            side = 3.0 ** -self.boxes.level_at_depth[self.boxes.depths[self.best]]
+            if self.boxes.longest[self.best] and side > self._eps:
+                selected.insert(0, self.best)
+        return selected
 
     def divide(self, selected: list[int]) -> Steps[None]:
         """Sample and divide some boxes."""
