@@ -1,0 +1,123 @@
+"""The ``hybrid`` method."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core import checks
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Steps
+from ..._core.arrays import Array
+from ..._core.stops import Status, Stop
+from ..direct.report import report_partition
+from ..direct.search import DirectSearch, Rules
+from ..merit import Merit, choose_merit, plain_value
+from ..sqp import descend
+from .exploration import explore, promising_centres
+from .genetic import Population
+
+STAGES = ("direct", "ga", "sqp")
+_INDIVIDUALS_PER_VARIABLE = 10  # the paper has 100 for its 10 variables
+_FEWEST_INDIVIDUALS = 30
+_SQP_STEP = 1e-9
+
+
+class Hybrid(Algorithm):
+    """Explore with DIRECT, breed from its promising boxes, and polish the elite (section IV-A)."""
+
+    name = "hybrid"
+    takes_equalities = True
+    max_variables = 50
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        stages: str | Sequence[str] = STAGES,
+        population: int | None = None,
+        direct_side: float = 1e-3,
+        ga_spread: float = 1e-3,
+        direct_target: float | None = None,
+        ga_target: float | None = None,
+    ) -> None:
+        super().__init__(problem)
+        self._stages = _read_stages(stages, problem)
+        self.stage = self._stages[0]
+        self._size = _read_population(population, self.space.dim)
+        self._direct_side = checks.number("direct_side", direct_side, 0, 1)
+        self._ga_spread = checks.number("ga_spread", ga_spread, 0, 1)
+        self._direct_target = _read_target("direct_target", direct_target)
+        self._ga_target = _read_target("ga_target", ga_target)
+        self._direct = self._new_direct(plain_value)
+
+    def search(self) -> Steps[Stop]:
+        problem, space = self.problem, self.space
+        merit = yield from choose_merit(problem)
+        population = Population(space, merit, self.rng)
+        stop = Stop(Status.STALLED, "SQP has no real variable to move.")
+        if problem.start is not None:
+            yield from population.add(problem.start[None])
+        if "direct" in self._stages:
+            self._direct = direct = self._new_direct(merit)
+            stop = yield from explore(direct, self._size, self._direct_side, self._direct_target)
+            yield from population.add(promising_centres(direct, self._size))
+        if "ga" in self._stages:
+            self.stage = "ga"
+            yield from population.fill(self._size)
+            spread = np.maximum(self._ga_spread, space.tolerance(0.0))
+            stop = yield from population.evolve(spread, self._ga_target)
+        if "sqp" in self._stages and not space.integer.all():
+            self.stage = "sqp"
+            start = population.elite if len(population.points) else space.snap(space.centre)
+            stop = yield from self._polish(start, stop)
+        self.converged = stop.status is Status.CONVERGED
+        return stop
+
+    def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
+        if "direct" not in self._stages:
+            return {}
+        boxes = self._direct.boxes_so_far(self.problem.recall)
+        if not self.problem.constraints.equality_names:
+            return report_partition(self.space, boxes, best_x, best_fun)
+        # The boxes hold penalised values, and their centres miss the equalities: none is a minimum.
+        boxes = boxes.copy()
+        boxes.values = self.problem.recall(boxes.arrays()[0]).fun.tolist()
+        boxes.beaten = [True] * len(boxes)
+        return report_partition(self.space, boxes, best_x, best_fun)
+
+    def _new_direct(self, merit: Merit) -> DirectSearch:
+        return DirectSearch(self.space, self.space.tolerance(0.0), Rules(), merit=merit)
+
+    def _polish(self, start: Array, earlier: Stop) -> Steps[Stop]:
+        descent = yield from descend(self.problem, start, self.space.tolerance(_SQP_STEP))
+        yield END_OF_ITERATION
+        if descent.converged and descent.violation == 0:
+            return Stop(Status.CONVERGED, "SQP has converged from the best point.")
+        # SQP fails at a kink or a hidden boundary, which takes nothing from the stage before.
+        if earlier.status is Status.CONVERGED and not self.problem.constraints.equality_names:
+            return earlier
+        return Stop(Status.STALLED, "SQP did not converge from the best point.")
+
+
+def _read_stages(stages: Any, problem: Problem) -> list[str]:
+    given = [stages] if isinstance(stages, str) or not isinstance(stages, Iterable) else stages
+    names = [checks.choice("name in stages,", name, STAGES) for name in given]
+    if not names or names != [name for name in STAGES if name in names]:
+        raise ValueError(f"stages must be one or more of {STAGES}, in that order, not {stages!r}.")
+    if problem.constraints.equality_names and "sqp" not in names:
+        raise ValueError(
+            f"{problem.constraints.equality_names[0]} is an equality, which only SQP can meet; "
+            "add 'sqp' to stages."
+        )
+    return names
+
+
+def _read_population(population: Any, dim: int) -> int:
+    if population is None:
+        return max(_INDIVIDUALS_PER_VARIABLE * dim, _FEWEST_INDIVIDUALS)
+    return checks.count("population", population, dim + 1)  # the parents of one crossover
+
+
+def _read_target(name: str, target: Any) -> float:
+    return -math.inf if target is None else checks.number(name, target)
