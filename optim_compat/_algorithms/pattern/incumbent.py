@@ -1,0 +1,100 @@
+"""The point that the search stands on, and the comparison of others with it."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._core import checks
+from ..._core.algorithm import Need, Problem, Request, Steps
+from ..._core.arrays import Array
+
+Model: TypeAlias = Callable[..., Any]
+Rank: TypeAlias = tuple[float, float]
+"""The violation of the declared constraints, then the value or infinity. Less is better."""
+
+_UNRANKED: Rank = (math.inf, math.inf)
+
+
+class Incumbent:
+    """The best point by the objective or, while `model` is set, by that cheaper version of it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        space = problem.space
+        self.x: Array = space.snap(space.centre) if problem.start is None else problem.start
+        self.rank = _UNRANKED
+        self.n_moves = 0
+        self.model: Model | None = None
+        self.n_model_calls = 0
+        self._best_by_objective = (self.x, self.rank)
+
+    @property
+    def has_value(self) -> bool:
+        return self.rank[1] < math.inf
+
+    def move_to(self, x: Array, rank: Rank) -> None:
+        """Stand on a point whose rank is known."""
+        self.x, self.rank = x, rank
+        self.n_moves += 1
+
+    def rank_points(self, points: Sequence[Array]) -> Steps[list[Rank]]:
+        """Return the rank of each point."""
+        rows = points[0][None] if len(points) == 1 else np.array(points)
+        if self.model is not None:
+            return (yield from self._rank_by_model(self.model, rows))
+        reply = yield Request(rows)
+        pairs = zip(reply.violation.tolist(), reply.fun.tolist(), strict=True)
+        return [(violation, fun if fun == fun else math.inf) for violation, fun in pairs]
+
+    def take_best(self, points: Sequence[Array], ranks: list[Rank]) -> bool:
+        """Move to the best of some points if it is an improvement, and say whether it was."""
+        best = min(ranks)
+        if improves := best < self.rank:
+            self.move_to(points[ranks.index(best)], best)
+        return improves
+
+    def try_points(self, points: Sequence[Array | None]) -> Steps[bool]:
+        """Rank those points that are not None, and `take_best`."""
+        present = [point for point in points if point is not None]
+        return bool(present) and self.take_best(present, (yield from self.rank_points(present)))
+
+    def use_model(self, model: Model | None) -> Steps[None]:
+        """Go on with a model, or with the objective itself if None.
+
+        The objective is evaluated here too, so that a run which is cut short shows its progress.
+        """
+        if model is None and self.model is None:
+            return
+        previous, rank = self.model, self.rank
+        if previous is not None:
+            self.model = None
+            (rank,) = yield from self.rank_points([self.x])
+        if previous is None or rank < self._best_by_objective[1]:
+            self._best_by_objective = (self.x, rank)
+        self.model = model
+        if model is None:
+            self.move_to(*self._best_by_objective)
+        elif model is not previous:
+            self.move_to(self.x, (yield from self.rank_points([self.x]))[0])
+
+    def _rank_by_model(self, model: Model, rows: Array) -> Steps[list[Rank]]:
+        problem = self._problem
+        violations, allowed = np.zeros(len(rows)), np.ones(len(rows), dtype=bool)
+        if problem.constraints:
+            reply = yield Request(rows, Need.CONSTRAINTS)
+            violations = reply.violation
+            allowed = (violations == 0) & (reply.inequalities >= 0).all(axis=1)
+        points = zip(problem.space.to_user(rows), violations.tolist(), allowed, strict=True)
+        return [(excess, self._call(model, x) if ok else math.inf) for x, excess, ok in points]
+
+    def _call(self, model: Model, x: Array) -> float:
+        self.n_model_calls += 1
+        value = model(x, *self._problem.args)
+        if not isinstance(value, float):
+            if value is None or np.size(value) != 1:
+                returned = checks.describe(value)
+                raise ValueError(f"Each of models must return one number, not {returned}.")
+            value = checks.floats("What each of models returns", value).item()
+        return float(value) if math.isfinite(value) else math.inf
