@@ -3,17 +3,23 @@
 import contextlib
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from scipy.optimize import OptimizeResult
 
 from .._core import checks
 from .._core.stops import Status, Stop
+from .checkpoint import Checkpoint
 from .driver import Driver
 from .ledger import Key, points_of
-from .objective import Objective
+from .objective import Objective, Outcome
+from .progress import Progress
+from .replay import replay_rounds
 from .result import full_result
 from .settings import Settings
+from .workers import Evaluate
+
+_Tell: TypeAlias = Callable[[Key, Outcome], bool]
 
 
 def run(
@@ -25,36 +31,97 @@ def run(
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {checks.describe(fun)}.")
     objective = Objective(fun, settings.args, settings.catch, settings.jac is True)
-    with contextlib.closing(Driver(settings)) as driver:
+    with contextlib.ExitStack() as stack:
+        checkpoint = None if settings.checkpoint is None else Checkpoint(settings.checkpoint)
+        if checkpoint is None:
+            driver = Driver(settings)
+        else:
+            driver = stack.enter_context(contextlib.closing(checkpoint)).make_driver(settings)
+        stack.callback(driver.close)
         driver.on_iteration = on_iteration
+        with LeavingPartialResult(driver), _start_workers(objective, settings) as in_parallel:
+            lacking = [] if checkpoint is None else _resume(driver, checkpoint)
+            progress = Progress(driver) if settings.disp else None
+            tell = driver.tell
+            if progress is not None:
+                stack.callback(progress.close)
+                tell = progress.tell
+            round_size = _round_size(driver, settings.workers.count if settings.workers else 1)
+            keys = lacking or driver.ask(round_size)
+            while keys:
+                _evaluate(objective, in_parallel, keys, driver, tell)
+                keys = driver.ask(round_size)
+            result = full_result(driver)
+            if progress is not None:
+                progress.close(result)
+        return result
+
+
+class LeavingPartialResult:
+    """A context that attaches the result so far to any exception, even a frozen one."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        if error is not None:
+            stop = Stop(Status.INTERRUPTED, f"The run was ended by {kind.__name__}.")
+            vars(error)["partial_result"] = full_result(self._driver, stop)
+
+
+def tell_all(tell: _Tell, keys: list[Key], outcomes: list[Any]) -> None:
+    """Tell values that are already paid for, even if the checkpoint fails on one of them."""
+    failure = None
+    for key, outcome in zip(keys, outcomes, strict=True):
         try:
-            round_size = _round_size(driver)
-            while keys := driver.ask(round_size):
-                _evaluate(objective, keys, driver)
-        except BaseException as error:
-            stop = Stop(Status.INTERRUPTED, f"The run was ended by {type(error).__name__}.")
-            vars(error)["partial_result"] = full_result(driver, stop)
-            raise
-        return full_result(driver)
+            tell(key, outcome)
+        except Exception as error:
+            failure = failure or error
+    if failure is not None:
+        raise failure
 
 
-def _round_size(driver: Driver) -> int | None:
+def _start_workers(
+    objective: Objective, settings: Settings
+) -> contextlib.AbstractContextManager[Evaluate | None]:
+    workers = settings.workers
+    return contextlib.nullcontext() if workers is None else workers.start(objective)
+
+
+def _resume(driver: Driver, checkpoint: Checkpoint) -> list[Key]:
+    """Replay the checkpoint, and return the points that are left of the round it ends in."""
+    checkpoint.begin()
+    if checkpoint.earlier is None:
+        return []
+    lacking = replay_rounds(driver, checkpoint.earlier.log, _round_size(driver, driver.width))
+    checkpoint.earlier = None  # the ledger has it all now
+    # A target does not cut short a round that the workers take all at once.
+    is_owed = driver.settings.workers is not None and driver.settings.limits.f_target > -math.inf
+    return lacking if driver.stop is None or (is_owed and driver.width > 1) else []
+
+
+def _round_size(driver: Driver, n_workers: int) -> int | None:
     settings = driver.settings
-    if settings.workers is not None:
+    if driver.algorithm.asynchronous:
+        return n_workers
+    if n_workers > 1:
         # Short rounds waste little past a target, and unlike cancelling they are repeatable.
-        return driver.width if settings.limits.f_target > -math.inf else None
+        return n_workers if settings.limits.f_target > -math.inf else None
     # One at a time, so that an objective can reuse the simulation that its constraint just ran.
     return 1 if settings.constraints and not settings.vectorized else None
 
 
-def _evaluate(objective: Objective, keys: list[Key], driver: Driver) -> None:
-    settings, tell = driver.settings, driver.tell
+def _evaluate(
+    objective: Objective, in_parallel: Evaluate | None, keys: list[Key], driver: Driver, tell: _Tell
+) -> None:
     points = points_of(keys, driver.ledger.n_variables)
-    if settings.workers is not None:
-        settings.workers.evaluate(objective, points, lambda row, value: tell(keys[row], value))
-    elif settings.vectorized:
-        for key, outcome in zip(keys, objective.evaluate_columns(points), strict=True):
-            tell(key, outcome)
+    if in_parallel is not None:
+        in_parallel(points, lambda row, outcome: tell(keys[row], outcome))
+    elif driver.settings.vectorized:
+        tell_all(tell, keys, objective.evaluate_columns(points))
     else:
         evaluate = objective.evaluate
         for key, x in zip(keys, points, strict=True):

@@ -1,5 +1,6 @@
 """The driver as users see it."""
 
+import weakref
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,8 +12,11 @@ from .._algorithms import find_method
 from .._core import checks
 from .._core.arrays import Array
 from .._core.records import check_format
+from .checkpoint import Checkpoint
 from .driver import Driver
 from .ledger import Key, Log, keys_of, points_of
+from .loop import LeavingPartialResult, tell_all
+from .progress import Progress
 from .replay import restore
 from .result import full_result
 from .settings import read_settings
@@ -39,7 +43,12 @@ class Optimizer:
 
     Notes
     -----
-    An optimizer pickles at any moment, provided that its constraints and options do.
+    An optimizer pickles at any moment, provided that its constraints and options do. The copy has
+    the same points pending, and writes to no `checkpoint`.
+
+    Resumed from a `checkpoint`, an optimizer hands out again the points that were asked for and
+    never told; their values may also be told straight away. The file is locked until the run is
+    done or the optimizer is deleted.
 
     Examples
     --------
@@ -52,6 +61,8 @@ class Optimizer:
     array([1., 1.])
     """
 
+    _checkpoint: Checkpoint | None = None
+
     def __init__(
         self,
         bounds: Any,
@@ -61,30 +72,52 @@ class Optimizer:
         constraints: Any = (),
         **options: Any,
     ) -> None:
-        self._start(Log(), bounds, method, x0=x0, constraints=constraints, **options)
-
-    def _start(
-        self, log: Log, bounds: Any, method: str | None, x0: Any, constraints: Any, **options: Any
-    ) -> None:
         settings = read_settings(find_method(method), bounds, x0, constraints, options)
         if settings.jac is True:
             raise ValueError("tell takes no gradients, so jac must be a function here, not True.")
-        self._driver = Driver(settings, log=log)
+        if settings.checkpoint is None:
+            self._take(Driver(settings), constraints, options)
+            return
+        checkpoint = Checkpoint(settings.checkpoint)
+        try:
+            self._take(checkpoint.make_driver(settings), constraints, options)
+            checkpoint.begin()
+            if (earlier := checkpoint.earlier) is not None:
+                restore(self._driver, earlier.log, earlier.asked)
+                checkpoint.earlier = None  # the ledger has it all now
+            self._checkpoint = checkpoint
+            weakref.finalize(self, checkpoint.close)
+            self._tidy_up_if_done()
+        except BaseException:
+            checkpoint.close()
+            raise
+
+    def _take(self, driver: Driver, constraints: Any, options: dict[str, Any]) -> None:
+        self._driver = driver
+        self._handed_out: set[Key] = set()
+        """The pending points, less those of an earlier process that are to be asked again."""
+        self._progress: Progress | None = None
+        self._has_summed_up = False
+        settings = driver.settings
         space, known = settings.space, settings.warm_start
         self._arguments = {
-            **options,
             "bounds": np.column_stack([space.lower, space.upper]),
-            "method": settings.method.name,
             "x0": space.x0,
             "constraints": constraints,
-            "rng": settings.seed,
-            "seed": None,
-            "warm_start": known and (known.x, known.fun),
+            "options": {
+                **options,
+                "rng": settings.seed,
+                "seed": None,
+                "warm_start": known and (known.x, known.fun),
+                "workers": driver.width,
+                "checkpoint": None,
+            },
         }
 
     @property
     def done(self) -> bool:
         """Whether the run has ended. Pending points may still be told."""
+        self._tidy_up_if_done()
         return self._driver.done
 
     @property
@@ -105,7 +138,17 @@ class Optimizer:
         ndarray of shape (k, d)
             Fewer than `n` rows, or none, when the method waits for pending points or is done.
         """
-        return self._points(self._driver.ask(None if n is None else checks.count("n", n)))
+        n = None if n is None else checks.count("n", n)
+        self._show()
+        with LeavingPartialResult(self._driver):
+            keys = self._asked_again(n) or self._driver.ask(n)
+            points = self._points(keys)
+            if self._checkpoint is not None:
+                for x in points:
+                    self._checkpoint.write(x, asked=True)
+            self._handed_out.update(keys)
+            self._tidy_up_if_done()
+        return points
 
     def tell(self, X: ArrayLike, y: ArrayLike) -> None:
         """Give the values of pending points, in any order. A refused call changes nothing.
@@ -133,53 +176,81 @@ class Optimizer:
                 f"{values.shape}."
             )
         self._check_pending(keys)
-        for key, value in zip(keys, values.ravel().tolist(), strict=True):
-            self._driver.tell(key, value)
+        self._handed_out.difference_update(keys)
+        with LeavingPartialResult(self._driver):
+            tell_all((self._show() or self._driver).tell, keys, values.ravel().tolist())
+            self._tidy_up_if_done()
 
     def result(self) -> OptimizeResult:
         """Return the result so far; its ``status`` is -1 until the run has ended."""
-        self._driver.done  # noqa: B018 - lets the method take in the last values
+        self.done  # noqa: B018 - lets the method take in the last values
         return full_result(self._driver)
 
     def __getstate__(self) -> dict[str, Any]:
-        driver = self._driver
+        driver, ledger = self._driver, self._driver.ledger
         if not driver.settings.keep_history:
             raise TypeError("An Optimizer is pickled as its history; drop keep_history=False.")
-        asked = list(driver.ledger.values)[-(driver.ledger.nfev + len(driver.ledger.pending)) :]
-        log = vars(driver.ledger.log())
+        log = ledger.log()
+        asked = [key for key in ledger.values if key in log.values or key in ledger.pending]
         return {
             "format": _FORMAT,
+            "method": driver.algorithm.name,
             "arguments": self._arguments,
             "log": {
-                name: (self._points(list(facts)), list(facts.values()))
-                for name, facts in log.items()
+                name: (self._points(facts), list(facts.values()))
+                for name, facts in vars(log).items()
             },
             "asked": self._points(asked),
+            "handed_out": self._points(key for key in ledger.pending if key in self._handed_out),
             "elapsed": driver.elapsed,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("This Optimizer", state["format"], _FORMAT)
-        log = {
+        facts_by_kind = {
             name: dict(zip(keys_of(points), facts, strict=True))
             for name, (points, facts) in state["log"].items()
         }
-        self._start(Log(**log), **state["arguments"])
-        restore(self._driver, Log(**log), keys_of(state["asked"]))
-        self._driver.start_clock(state["elapsed"])
+        log, arguments = Log(**facts_by_kind), state["arguments"]
+        driver = Driver(read_settings(find_method(state["method"]), **arguments), log=log)
+        self._take(driver, arguments["constraints"], arguments["options"])
+        restore(driver, log, keys_of(state["asked"]))
+        self._handed_out.update(keys_of(state["handed_out"]))
+        driver.start_clock(state["elapsed"])
+
+    def _asked_again(self, n: int | None) -> list[Key]:
+        pending = self._driver.ledger.pending
+        if len(pending) == len(self._handed_out) or self._driver.stop is not None:
+            return []
+        return [key for key in pending if key not in self._handed_out][:n]
+
+    def _show(self) -> Progress | None:
+        """Return the progress bar, which appears when the optimizer is first used."""
+        if self._progress is None and self._driver.settings.disp:
+            self._progress = Progress(self._driver)
+            weakref.finalize(self, self._progress.close)
+        return self._progress
+
+    def _tidy_up_if_done(self) -> None:
+        if (self._checkpoint is None and self._progress is None) or not self._driver.done:
+            return
+        if self._checkpoint is not None:
+            self._checkpoint.close()
+        if self._progress is not None and not self._has_summed_up:
+            self._has_summed_up = True
+            self._progress.close(full_result(self._driver))
 
     def _check_pending(self, keys: list[Key]) -> None:
-        ledger, pending = self._driver.ledger, set(self._driver.ledger.pending)
+        ledger, seen = self._driver.ledger, set()
         for row, key in enumerate(keys):
-            if key in pending:
-                pending.remove(key)
-            elif key in keys[:row] or (key in ledger.values and key not in ledger.pending):
-                raise ValueError(f"Row {row} of X was told already; tell each point once.")
-            else:
+            if key not in ledger.values:
                 raise ValueError(
                     f"Row {row} of X was never asked for. Pass the points exactly as ask returned "
                     "them, and give values from elsewhere to warm_start=(X, y)."
                 )
+            if key in seen or key not in ledger.pending:
+                raise ValueError(f"Row {row} of X was told already; tell each point once.")
+            seen.add(key)
 
     def _points(self, keys: Iterable[Key]) -> Array:
         return points_of(keys, self._driver.ledger.n_variables)

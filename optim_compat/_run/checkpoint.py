@@ -1,0 +1,141 @@
+"""``checkpoint=path``: the file that a run appends to and resumes from."""
+
+import codecs
+import contextlib
+import dataclasses
+import errno
+import io
+import os
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from .._core.arrays import Array
+from .checkpoint_format import Contents, header_line, line_of, read_contents, without_torn_line
+from .driver import Driver
+from .locking import open_locked
+from .settings import Settings
+
+_SECONDS_BETWEEN_SYNCS = 1.0
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    b"": "utf-8",
+}
+
+
+class Checkpoint:
+    """A run's journal on disk. The file is neither made nor changed before `begin`.
+
+    Attributes
+    ----------
+    earlier
+        What the file held, if anything.
+    """
+
+    def __init__(self, path: str) -> None:
+        self.earlier: Contents | None = None
+        self._path = os.path.abspath(path)  # the objective may change the working directory
+        self._file: io.FileIO | None = None
+        self._encoding = "utf-8"
+        self._size = 0  # as last seen
+        self._sound_size = 0  # less a torn line
+        self._unwritten: list[str] = []
+        self._has_begun = False
+        self._synced = time.monotonic()
+
+    def make_driver(self, settings: Settings) -> Driver:
+        """Read the file, and return a driver that writes to it and is ready for the replay."""
+        if os.path.exists(self._path):
+            self._read(settings)
+        if (earlier := self.earlier) is not None:
+            settings = dataclasses.replace(settings, seed=earlier.seed)
+            return Driver(settings, self, earlier.log, earlier.workers)
+        driver = Driver(settings, self)
+        self._unwritten.insert(0, header_line(settings, driver.width))
+        return driver
+
+    def begin(self) -> None:
+        """Start writing, now that every argument has been accepted."""
+        self._has_begun = True
+        self._flush()
+
+    def write(self, x: Array, **facts: Any) -> None:
+        """Append a line. One that cannot be written is tried again with the next."""
+        self._unwritten.append(line_of(x=x.tolist(), **facts))
+        if self._has_begun:
+            self._flush()
+
+    def close(self) -> None:
+        """Release the file. A later `write` takes it again, unless another run has used it."""
+        if self._file is not None:
+            self._file.close()
+
+    def _read(self, settings: Settings) -> None:
+        with self._naming_the_file():
+            file = self._open()
+            self._size = file.seek(0, os.SEEK_END)
+            file.seek(0)
+            data = file.readall() if self._size else b""
+        mark = next(mark for mark in _MARKS if data.startswith(mark))
+        self._encoding = _MARKS[mark]
+        text = without_torn_line(data[len(mark) :].decode(self._encoding, "replace"))
+        self.earlier = read_contents(text, settings)
+        self._sound_size = len(mark) + len(text.encode(self._encoding))
+        if text and not text.endswith("\n"):
+            self._unwritten.append("\n")
+
+    def _open(self) -> io.FileIO:
+        self._file = open_locked(self._path)
+        if self._file is None:
+            raise RuntimeError(
+                f"The checkpoint {self._path} is in use: another run has it locked. End that run "
+                "(or delete its Optimizer), or give checkpoint another path."
+            )
+        return self._file
+
+    def _take(self) -> io.FileIO:
+        if self._file is not None and not self._file.closed:
+            return self._file
+        file = self._open()
+        if file.seek(0, os.SEEK_END) != self._size:
+            file.close()
+            raise RuntimeError(
+                f"Another run has written to the checkpoint {self._path} since this one read it. "
+                "Give each run its own path."
+            )
+        return file
+
+    def _flush(self) -> None:
+        data = "".join(self._unwritten).encode(self._encoding)
+        with self._naming_the_file():
+            file = self._take()
+            if self._size != self._sound_size:
+                self._size = file.truncate(self._sound_size)
+            end = self._size + len(data)
+            self._size = end  # if the write fails or is interrupted, the next one starts afresh
+            while data:
+                data = data[file.write(data) :]
+            self._sound_size = end
+            self._unwritten.clear()
+            if (now := time.monotonic()) - self._synced >= _SECONDS_BETWEEN_SYNCS:
+                self._synced = now
+                _sync(file)
+
+    @contextlib.contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            message = f"The checkpoint cannot be written: {error.strerror or error}"
+            raise OSError(error.errno, message, self._path) from None
+
+
+def _sync(file: io.FileIO) -> None:
+    """Push the lines to the disk, against a power cut; a kill cannot lose them anyway."""
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise

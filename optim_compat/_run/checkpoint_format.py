@@ -1,0 +1,219 @@
+"""The lines of a checkpoint, as docs/long-runs.md describes them."""
+
+import itertools
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.records import check_format
+from .ledger import Key, Log, keys_of
+from .settings import Settings
+
+_NAME = "optim_compat checkpoint"
+_VERSION = 1
+_OPENING = json.dumps({"format": _NAME})[:-1]
+_NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
+_LINES_AT_ONCE = 200
+_MALFORMED = (ValueError, TypeError, KeyError, OverflowError, RecursionError)
+_encode = json.JSONEncoder(allow_nan=False, default=np.ndarray.tolist).encode
+
+
+@dataclass
+class Contents:
+    """What a checkpoint holds."""
+
+    seed: int
+    workers: int
+    log: Log = field(default_factory=Log)
+    asked: dict[Key, None] = field(default_factory=dict)
+    """The points that were handed out or evaluated, in the order of their first lines."""
+
+
+def header_line(settings: Settings, workers: int) -> str:
+    """Return the first line of a new checkpoint."""
+    problem = _problem(settings)
+    return line_of(format=_NAME, version=_VERSION, **problem, seed=settings.seed, workers=workers)
+
+
+def line_of(**fields: Any) -> str:
+    """Return one line of strict JSON."""
+    try:
+        return _encode(fields) + "\n"
+    except ValueError:
+        return _encode({name: _spelt_out(value) for name, value in fields.items()}) + "\n"
+
+
+def without_torn_line(text: str) -> str:
+    """Return the text less a last line whose writing was cut short."""
+    end = len(text.rstrip())
+    start = max(text.rfind("\n", 0, end), text.rfind("\r", 0, end)) + 1
+    last = text[start:end].strip()
+    if not last or _parse(last) is not None:
+        return text
+    if not text[:start].strip():  # a lone line may be somebody else's file
+        is_torn = _OPENING.startswith(last) or last.startswith(_OPENING)
+    else:  # an editor may have ended the torn line
+        is_torn = end == len(text) or (last.startswith("{") and not last.endswith("}"))
+    return text[:start] if is_torn else text
+
+
+def read_contents(text: str, settings: Settings) -> Contents | None:
+    """Read a checkpoint of this problem; None if it has no lines yet."""
+    what = f"The checkpoint {settings.checkpoint}"
+    every_line = text.splitlines()
+    lines = list(filter(str.strip, every_line))
+    if not lines:
+        return None
+    contents = _read_header(what, lines[0], settings)
+    reader = _Reader(contents, settings)
+    for start in range(1, len(lines), _LINES_AT_ONCE):
+        block = lines[start : start + _LINES_AT_ONCE]
+        if not reader.accepts(block):
+            line = next(line for line in block if not reader.accepts([line]))
+            number = every_line.index(line, every_line.index(lines[0]) + 1) + 1
+            raise ValueError(
+                f"{what} is damaged at line {number}, which is no record of a point of this "
+                f"problem: {line[:80]!r}. Mend or delete that line to resume."
+            )
+    return contents
+
+
+def _problem(settings: Settings) -> dict[str, Any]:
+    space = settings.space
+    return {
+        "bounds": _spelt_out(np.column_stack([space.lower, space.upper])),
+        "integrality": space.integrality.tolist(),
+        "constraints": len(settings.constraints),
+        "method": settings.method.name,
+    }
+
+
+def _read_header(what: str, line: str, settings: Settings) -> Contents:
+    header = _parse(line)
+    damaged = ValueError(f"{what} is damaged at line 1, its header. Mend that line to resume.")
+    if not isinstance(header, dict) or header.get("format") != _NAME:
+        if _NAME in line:
+            raise damaged
+        raise ValueError(
+            f"{settings.checkpoint} is not an optim_compat checkpoint: its first line is not the "
+            "header of one. Give checkpoint another path."
+        )
+    if not _is_whole(header.get("version"), 1):
+        raise damaged
+    check_format(what, header["version"], _VERSION)
+    problem = _problem(settings)
+    is_complete = _is_whole(header.get("seed"), 0) and _is_whole(header.get("workers"), 1)
+    if not is_complete or problem.keys() - header.keys():
+        raise damaged
+    for name, value in problem.items():
+        if header[name] != value:
+            raise ValueError(
+                f"{what} is of another run: {_difference(name, header[name], value)}. Repeat that "
+                "run's call to resume it, or give checkpoint another path."
+            )
+    return Contents(header["seed"], header["workers"])
+
+
+def _difference(name: str, stored: Any, given: Any) -> str:
+    if isinstance(stored, list) and isinstance(given, list):
+        if len(stored) != len(given):
+            return f"it has {name} for {len(stored)} variables, and this call for {len(given)}"
+        i = next(i for i in range(len(given)) if stored[i] != given[i])
+        name, stored, given = f"{name}[{i}]", stored[i], given[i]
+    return f"it has {name}={stored!r}, and this call {given!r}"
+
+
+class _Floats(dict[str, float]):
+    """Parses each numeral once: that is most of the reading, and searches repeat coordinates."""
+
+    def __missing__(self, numeral: str) -> float:
+        number = self[numeral] = float(numeral)
+        return number
+
+
+class _Reader:
+    """Enters lines into `contents`, many at once for speed."""
+
+    def __init__(self, contents: Contents, settings: Settings) -> None:
+        self._contents = contents
+        self._space = settings.space
+        self._n_constraints = len(settings.constraints)
+
+    def accepts(self, lines: list[str]) -> bool:
+        """Enter the lines, and say whether all were sound."""
+        try:
+            records = json.loads(f"[{','.join(lines)}]", parse_float=_Floats().__getitem__)
+            _require(len(records) == len(lines))
+            self._enter(records)
+        except _MALFORMED:
+            return False
+        return True
+
+    def _enter(self, records: list[dict[str, Any]]) -> None:
+        rows = [record.pop("x") if type(record) is dict else None for record in records]
+        n_variables = self._space.free.size
+        _require(set(map(len, rows)) == {n_variables})  # type: ignore[arg-type]
+        numbers = itertools.chain.from_iterable(rows)  # type: ignore[arg-type]
+        points = np.fromiter(numbers, float, len(rows) * n_variables).reshape(-1, n_variables)
+        _require(self._space.contains(points).all())
+        values, asked = self._contents.log.values, self._contents.asked
+        for key, facts in zip(keys_of(points + 0.0), records, strict=True):
+            if len(facts) == 1 and type(value := facts.get("fun")) is float:
+                values[key], asked[key] = value, None
+            else:
+                _require(facts)
+                for name, value in facts.items():
+                    self._enter_fact(key, name, value)
+
+    def _enter_fact(self, key: Key, name: str, value: Any) -> None:
+        log, n_variables = self._contents.log, self._space.free.size
+        if name == "fun":
+            log.values[key], self._contents.asked[key] = _number(value), None
+        elif name == "gradient":
+            log.gradients[key] = _vector(value).reshape(n_variables)
+        elif name == "constraints":
+            _require(len(value) == self._n_constraints > 0)
+            log.outputs[key] = [_vector(output) for output in value]
+        elif name == "jacobian":
+            rows = [_vector(row) for row in value]
+            log.jacobians[key] = np.reshape(rows, (len(rows), n_variables))
+        else:
+            _require(name == "asked" and value is True)
+            self._contents.asked[key] = None
+
+
+def _spelt_out(value: Any) -> Any:
+    """Replace the numbers that JSON lacks with their names."""
+    if isinstance(value, list | np.ndarray):
+        return [_spelt_out(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else json.dumps(value)
+    return value
+
+
+def _number(value: Any) -> float:
+    return float(value) if type(value) in (float, int) else _NOT_FINITE[value]
+
+
+def _vector(values: Any) -> Array:
+    return np.array([_number(value) for value in values])
+
+
+def _parse(line: str) -> Any:
+    try:
+        return json.loads(line)
+    except _MALFORMED:
+        return None
+
+
+def _is_whole(value: Any, minimum: int) -> bool:
+    return type(value) is int and value >= minimum
+
+
+def _require(condition: Any) -> None:
+    if not condition:
+        raise ValueError

@@ -1,0 +1,44 @@
+"""Opening a file for one writer, with a lock that ends when that writer does."""
+
+import io
+import os
+import sys
+import weakref
+
+from .._core import checks
+
+_held: weakref.WeakSet[io.FileIO] = weakref.WeakSet()
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(file: io.FileIO) -> None:
+        file.seek(2**40)  # a locked byte cannot be read, so take one far past the end
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    def _lock(file: io.FileIO) -> None:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _close_inherited() -> None:
+        """Keep a forked worker from holding the lock after its parent is killed."""
+        for file in list(_held):
+            file.close()
+
+    os.register_at_fork(after_in_child=_close_inherited)
+
+
+def open_locked(path: str) -> io.FileIO | None:
+    """Open or create a file to read and append to; return None if another writer has it."""
+    file = io.FileIO(path, "a+")
+    _held.add(file)
+    try:
+        _lock(file)
+    except (BlockingIOError, PermissionError):
+        file.close()
+        return None
+    except OSError as error:  # some cluster file systems are mounted without locks
+        checks.warn(f"{path} cannot be locked ({error.strerror}); let only one run write to it.")
+    return file
