@@ -1,10 +1,12 @@
 """The three test functions of Hiwa, Hiroyasu and Miki's DIRECT, GA and SQP hybrid.
 
-The formulas and bounds are the paper's equations (5) to (7), and every minimum is 0.
+The formulas and bounds are the paper's equations (5) to (7), and every minimum is 0. Each function
+takes one point, or many in columns.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,20 +17,20 @@ DIMENSION = 10
 _SCHWEFEL_DEPTH = 418.9828872724338
 
 
-def rosenbrock(x: NDArray[np.float64]) -> float:
+def rosenbrock(x: NDArray[np.float64]) -> Any:
     """Return Rosenbrock's function with every variable coupled to the first."""
     rest = x[1:]
-    return float(np.sum(100 * (x[0] - rest**2) ** 2 + (1 - rest) ** 2))
+    return np.sum(100 * (x[0] - rest**2) ** 2 + (1 - rest) ** 2, axis=0)
 
 
-def rastrigin(x: NDArray[np.float64]) -> float:
+def rastrigin(x: NDArray[np.float64]) -> Any:
     """Return Rastrigin's function, which has a lattice of local minima."""
-    return float(10 * len(x) + np.sum(x**2 - 10 * np.cos(2 * np.pi * x)))
+    return 10 * len(x) + np.sum(x**2 - 10 * np.cos(2 * np.pi * x), axis=0)
 
 
-def schwefel(x: NDArray[np.float64]) -> float:
+def schwefel(x: NDArray[np.float64]) -> Any:
     """Return Schwefel's function, whose best minima lie far apart."""
-    return float(_SCHWEFEL_DEPTH * len(x) - np.sum(x * np.sin(np.sqrt(np.abs(x)))))
+    return _SCHWEFEL_DEPTH * len(x) - np.sum(x * np.sin(np.sqrt(np.abs(x))), axis=0)
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class HiwaFunction:
         The hybrid's mean evaluations over 30 runs in 10 variables (Table II).
     """
 
-    fun: Callable[[NDArray[np.float64]], float]
+    fun: Callable[[NDArray[np.float64]], Any]
     lower: float
     upper: float
     hybrid_evaluations: int

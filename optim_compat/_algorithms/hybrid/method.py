@@ -20,7 +20,10 @@ from .genetic import Population
 STAGES = ("direct", "ga", "sqp")
 _INDIVIDUALS_PER_VARIABLE = 10  # the paper has 100 for its 10 variables
 _FEWEST_INDIVIDUALS = 30
-_SQP_STEP = 1e-9
+_SQP_STEP = 1e-7  # shorter steps are lost in the error of forward differences
+# Two stages together stay within the driver's limit on skipped points.
+_SKIPS_PER_VARIABLE = 600
+_SKIPS_PER_VALUE = 30
 
 
 class Hybrid(Algorithm):
@@ -29,6 +32,7 @@ class Hybrid(Algorithm):
     name = "hybrid"
     takes_equalities = True
     max_variables = 50
+    for_more_variables = "'auto' or 'ops'"
 
     def __init__(
         self,
@@ -60,13 +64,14 @@ class Hybrid(Algorithm):
             yield from population.add(problem.start[None])
         if "direct" in self._stages:
             self._direct = direct = self._new_direct(merit)
-            stop = yield from explore(direct, self._size, self._direct_side, self._direct_target)
+            steps = explore(direct, self._size, self._direct_side, self._direct_target)
+            stop = yield from self._unless_starved(steps)
             yield from population.add(promising_centres(direct, self._size))
         if "ga" in self._stages:
             self.stage = "ga"
             yield from population.fill(self._size)
             spread = np.maximum(self._ga_spread, space.tolerance(0.0))
-            stop = yield from population.evolve(spread, self._ga_target)
+            stop = yield from self._unless_starved(population.evolve(spread, self._ga_target))
         if "sqp" in self._stages and not space.integer.all():
             self.stage = "sqp"
             start = population.elite if len(population.points) else space.snap(space.centre)
@@ -88,6 +93,22 @@ class Hybrid(Algorithm):
 
     def _new_direct(self, merit: Merit) -> DirectSearch:
         return DirectSearch(self.space, self.space.tolerance(0.0), Rules(), merit=merit)
+
+    def _unless_starved(self, steps: Steps[Stop]) -> Steps[Stop]:
+        """Run a stage, but leave a feasible region that is too thin to sample to SQP."""
+        allowance = _SKIPS_PER_VARIABLE * self.space.dim
+        try:
+            request = next(steps)
+            while True:
+                reply = yield request
+                has_value = ~np.isnan(reply.fun)
+                allowance += _SKIPS_PER_VALUE * int(has_value.sum())
+                allowance -= int((reply.violation[~has_value] > 0).sum())
+                if allowance < 0 and request is END_OF_ITERATION:
+                    return Stop(Status.TOO_MANY_SKIPPED, "Nearly all points broke the constraints.")
+                request = steps.send(reply)
+        except StopIteration as end:
+            return end.value
 
     def _polish(self, start: Array, earlier: Stop) -> Steps[Stop]:
         descent = yield from descend(self.problem, start, self.space.tolerance(_SQP_STEP))

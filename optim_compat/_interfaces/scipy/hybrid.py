@@ -56,7 +56,7 @@ def minimize_hybrid(
         1e-3 and 1e-4. To end the whole run, use `f_target`.
     **options
         The `CommonOptions`. `xtol` also ends each stage: it bounds a box's side, the spread and
-        SQP's step. By default SQP stops at a step of 1e-9 of each range.
+        SQP's step. By default SQP stops at a step of 1e-7 of each range.
 
     Returns
     -------
