@@ -138,6 +138,12 @@ def test_peers_use_up_their_budget(name, case):
     assert task.evaluations == case.budget
 
 
+@pytest.mark.parametrize("name", ["scipy-direct", "nlopt-direct-l"])
+def test_compiled_peers_can_be_stopped_at_their_first_point(name):
+    centre_is_optimal = Case("cec", "g12", 3, 1, 100)
+    assert run_case(PEERS[name], centre_is_optimal).hits == [1]
+
+
 def test_scores_and_costs():
     solved, half = Record(SPHERE, [20, 61], 2), Record(SPHERE, [60], 2)
     assert [score([solved, half], budget) for budget in (10, 30, 31)] == [0.25, 0.5, 0.75]

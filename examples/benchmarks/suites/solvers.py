@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize
 
 from .problems import Vector
-from .task import EQUALITY_TOLERANCE, Task
+from .task import EQUALITY_TOLERANCE, RunEndedError, Task
 
 Solver = Callable[[Task, int], object]
 
@@ -49,8 +49,20 @@ def nlopt_direct_l(task: Task, seed: int) -> None:
     solver = nlopt.opt(nlopt.GN_DIRECT_L, len(task.bounds.lb))
     solver.set_lower_bounds(task.bounds.lb)
     solver.set_upper_bounds(task.bounds.ub)
-    solver.set_min_objective(lambda x, _gradient: objective(x))
-    solver.optimize((task.bounds.lb + task.bounds.ub) / 2)
+
+    def stopping_objective(x: Vector, _gradient: Vector) -> float:
+        # NLopt may call again with an exception pending, so none can pass through it.
+        try:
+            return objective(x)
+        except RunEndedError:
+            solver.force_stop()
+            return 0.0
+
+    solver.set_min_objective(stopping_objective)
+    try:
+        solver.optimize((task.bounds.lb + task.bounds.ub) / 2)
+    except nlopt.ForcedStop:
+        raise RunEndedError from None
 
 
 def differential_evolution(task: Task, seed: int) -> None:
@@ -67,7 +79,7 @@ def differential_evolution(task: Task, seed: int) -> None:
         optimize.differential_evolution(
             task.fun,
             task.bounds,
-            constraints=constraints,
+            constraints=constraints,  # type: ignore[arg-type]  # The stubs leave out lists.
             maxiter=task.budget,
             # The default is relative to the values, so it depends on their offset.
             tol=0,
