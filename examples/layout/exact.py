@@ -3,13 +3,19 @@
 from collections.abc import Sequence
 from itertools import combinations
 
+import numpy as np
+
 from examples.layout.parts import Floats, Part, placed_solids
 
 
-def exact_overlap(parts: Sequence[Part], container: Part | None, x: Floats) -> tuple[float, float]:
-    """Return a layout's pairwise overlap and its protrusion from the container."""
+def exact_overlaps(
+    parts: Sequence[Part], container: Part | None, x: Floats
+) -> tuple[Floats, Floats]:
+    """Return the volume that each part shares with others, and that it has outside."""
     solids = placed_solids(parts, x)
-    overlap = sum((a ^ b).volume() for a, b in combinations(solids, 2))
-    if container is None:
-        return overlap, 0.0
-    return overlap, sum((solid - container.solid).volume() for solid in solids)
+    shared, outside = np.zeros((2, len(parts)))
+    for i, j in combinations(range(len(parts)), 2):
+        shared[[i, j]] += (solids[i] ^ solids[j]).volume()
+    if container is not None:
+        outside[:] = [(solid - container.solid).volume() for solid in solids]
+    return shared, outside

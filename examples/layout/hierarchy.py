@@ -48,7 +48,7 @@ def distance_field(part: Part) -> DistanceField:
     shape = np.ceil(mesh.extents / spacing).astype(int) + 3
     origin = mesh.bounds[0] - spacing
     triangles = (np.array(mesh.triangles) - origin) / spacing
-    nodes = np.stack(np.indices(shape), axis=-1).astype(float)
+    nodes = np.moveaxis(np.indices(shape), 0, -1).astype(float, order="C")
 
     distance = np.full(shape, np.inf)
     nearest = np.zeros_like(nodes)

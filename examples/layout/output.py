@@ -31,7 +31,7 @@ def write_layout(problem: Problem, x: Floats, folder: Path) -> list[Path]:
             1, 2, column, projection="3d", proj_type="ortho", elev=elevation, azim=azimuth
         )
         _draw(axes, problem.objective, x)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(picture, dpi=100)
     return [scene, poses, picture]
 
@@ -46,8 +46,10 @@ def _scene_text(problem: Problem, x: Floats) -> str:
 def _poses_text(problem: Problem, x: Floats) -> str:
     assessment = problem.assess(x)
     parts = [
-        {"name": name, "centroid": pose[:3].tolist(), "matrix": matrix.tolist()}
-        for (name, matrix), pose in zip(problem.poses(x).items(), x.reshape(-1, 6), strict=True)
+        {"name": name, "overlap": overlap, "centroid": pose[:3].tolist(), "matrix": matrix.tolist()}
+        for (name, matrix), pose, overlap in zip(
+            problem.poses(x).items(), x.reshape(-1, 6), assessment.part_overlaps, strict=True
+        )
     ]
     document = {
         "format_version": _FORMAT_VERSION,

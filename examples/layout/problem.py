@@ -3,16 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from examples.layout.exact import exact_overlap
+from examples.layout.exact import exact_overlaps
 from examples.layout.objectives import Objective
 from examples.layout.overlap import OverlapModel
 from examples.layout.parts import Floats, LayoutError, placed_solids, pose_matrices
 
+Cost: TypeAlias = Callable[[Floats], float]
+
 MAX_OVERLAP = 0.01
+# A small part could lie wholly inside another, or outside, within the limit on the total.
+MAX_PART_OVERLAP = 0.05
 MAX_VIOLATION = 0.005
 
 
@@ -34,6 +38,8 @@ class Assessment(NamedTuple):
         The value of the function minimized.
     overlap : float
         Pairwise overlap plus protrusion, as a share of the parts' volume.
+    part_overlaps : ndarray of shape (n_parts,)
+        The same for each part, as a share of its own volume.
     violation : float
         Total length by which the distance constraints are missed, as a share of the
         side of a cube with the parts' volume.
@@ -43,13 +49,18 @@ class Assessment(NamedTuple):
 
     cost: float
     overlap: float
+    part_overlaps: Floats
     violation: float
     figures: dict[str, float]
 
     @property
     def acceptable(self) -> bool:
-        """Whether the overlap is under the paper's 1%, and the distances are kept."""
-        return self.overlap < MAX_OVERLAP and self.violation < MAX_VIOLATION
+        """Whether overlap is under the paper's 1%, and 5% of any part, and distances hold."""
+        return bool(
+            self.overlap < MAX_OVERLAP
+            and self.part_overlaps.max() < MAX_PART_OVERLAP
+            and self.violation < MAX_VIOLATION
+        )
 
 
 @dataclass(frozen=True)
@@ -119,7 +130,7 @@ class Problem:
         centroids = dict(zip(self.names, x.reshape(-1, 6)[:, :3].tolist(), strict=True))
         return [math.dist(centroids[d.first], centroids[d.second]) for d in self.distances]
 
-    def cost_function(self, depth: int) -> Callable[[Floats], float]:
+    def cost_function(self, depth: int) -> Cost:
         """Return the function to minimize, using octrees of the given depth."""
         model = OverlapModel(self.objective.parts, self.objective.container, depth)
 
@@ -132,12 +143,15 @@ class Problem:
     def assess(self, x: Floats) -> Assessment:
         """Judge a layout by exact Boolean operations on the meshes."""
         parts = self.objective.parts
-        overlap = sum(exact_overlap(parts, self.objective.container, x)) / self.objective.volume
+        shared, outside = exact_overlaps(parts, self.objective.container, x)
+        overlap = float(shared.sum() / 2 + outside.sum()) / self.objective.volume
+        part_overlaps = (shared + outside) / [part.volume for part in parts]
         tops = np.array([solid.bounding_box()[-1] for solid in placed_solids(parts, x)])
         figures = self.objective.figures(x, tops)
         if self.performance is not None:
             figures["performance"] = float(self.performance(self.poses(x)))
-        return Assessment(self._cost(x, overlap, tops), overlap, self._violation(x), figures)
+        cost = self._cost(x, overlap, tops)
+        return Assessment(cost, overlap, part_overlaps, self._violation(x), figures)
 
     def _cost(self, x: Floats, overlap: float, tops: Floats) -> float:
         penalty = overlap + self._violation(x) if self.distances else overlap

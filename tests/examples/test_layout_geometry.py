@@ -6,7 +6,7 @@ from manifold3d import Manifold
 from scipy.spatial.transform import Rotation
 
 from examples.layout.effects import geometric_effect
-from examples.layout.exact import exact_overlap
+from examples.layout.exact import exact_overlaps
 from examples.layout.hierarchy import distance_field, octree
 from examples.layout.objectives import Height, Moment, Sphere
 from examples.layout.overlap import OverlapModel
@@ -20,6 +20,11 @@ BALL = Part("ball", Manifold.sphere(1, 64))
 
 def layout(*poses):
     return np.array([[*pose, 0, 0, 0][:6] for pose in poses], dtype=float).ravel()
+
+
+def exact_overlap(parts, container, x):
+    shared, outside = exact_overlaps(parts, container, x)
+    return shared.sum() / 2, outside.sum()
 
 
 @pytest.fixture(scope="module")
@@ -135,6 +140,14 @@ def test_cost_agrees_with_the_exact_assessment(sphere, objective):
     problem = Problem(objective(sphere.parts), [Distance("nut", "bolt", high=5)])
     x = problem.random_layout(np.random.default_rng(3))
     assert problem.cost_function(4)(x) == pytest.approx(problem.assess(x).cost, rel=0.002)
+
+
+def test_a_small_buried_part_is_not_acceptable():
+    problem = Problem(Moment([CUBES[0], Part("grain", Manifold.cube((0.1, 0.1, 0.1)))]))
+    assessment = problem.assess(layout((0, 0, 0), (0.5, 0, 0)))
+    assert assessment.overlap == pytest.approx(0.001 / 8.001)
+    assert assessment.part_overlaps == pytest.approx([0.001 / 8, 1])
+    assert not assessment.acceptable
 
 
 def test_height_is_that_of_the_highest_corner():
