@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from .problems import SUITES
@@ -49,15 +50,16 @@ def draw(results: Mapping[str, Results], path: Path) -> None:
     columns = 2 if len(results) == 4 else min(len(results), 3)
     rows = -(-len(results) // columns)
     size = (max(4.4 * columns, 7), 3.5 * rows + 0.9)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(hspace=0.06, wspace=0.04))
     for index, (suite, records) in enumerate(results.items(), start=1):
         _draw_suite(figure.add_subplot(rows, columns, index), suite, records)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=columns + 1,
-        frameon=False,
-    )
+    entries = figure.axes[0].get_legend_handles_labels()
+    if len(results) < rows * columns:
+        spare = figure.add_subplot(rows, columns, rows * columns)
+        spare.set_axis_off()
+        spare.legend(*entries, loc="center", frameon=False, fontsize=11)
+    else:
+        figure.legend(*entries, loc="outside lower center", ncols=columns + 1, frameon=False)
     figure.savefig(path, dpi=130)
 
 

@@ -29,6 +29,12 @@ def _penalized(task: Task) -> Callable[[Vector], float]:
     return lambda x: task.fun(x) + _PENALTY * task.violation(x)
 
 
+def _banded(task: Task) -> list[optimize.NonlinearConstraint]:
+    """Widen equalities, which sampling never meets, to the band that counts as met."""
+    band = optimize.NonlinearConstraint(task.equalities, -EQUALITY_TOLERANCE, EQUALITY_TOLERANCE)
+    return [band if each.fun == task.equalities else each for each in task.constraints]
+
+
 def scipy_direct(task: Task, seed: int, *, locally_biased: bool = True) -> None:
     """Run `scipy.optimize.direct` with its tolerances at 0."""
     optimize.direct(
@@ -68,18 +74,11 @@ def nlopt_direct_l(task: Task, seed: int) -> None:
 def differential_evolution(task: Task, seed: int) -> None:
     """Restart `scipy.optimize.differential_evolution`, each time it has converged."""
     rng = np.random.default_rng(seed)
-    # Sampling never meets an equality exactly, so it gets the band that counts as met.
-    constraints = [
-        optimize.NonlinearConstraint(each.fun, -EQUALITY_TOLERANCE, EQUALITY_TOLERANCE)
-        if each.fun == task.equalities
-        else each
-        for each in task.constraints
-    ]
     while True:
         optimize.differential_evolution(
             task.fun,
             task.bounds,
-            constraints=constraints,  # type: ignore[arg-type]  # The stubs leave out lists.
+            constraints=_banded(task),  # type: ignore[arg-type]  # The stubs leave out lists.
             maxiter=task.budget,
             # The default is relative to the values, so it depends on their offset.
             tol=0,
@@ -142,7 +141,7 @@ def ours(task: Task, seed: int, *, method: str) -> None:
     oc.minimize(
         task.fun,
         bounds=task.bounds,
-        constraints=task.constraints,
+        constraints=_banded(task) if method == "direct" else task.constraints,
         method=method,
         options={"maxfev": task.budget, "rng": seed},
     )
