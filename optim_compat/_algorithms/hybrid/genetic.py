@@ -11,8 +11,10 @@ from ..._core.stops import Status, Stop
 from ..merit import Merit
 
 _CHILDREN_PER_VARIABLE = 10
-# The spread never closes on a plateau, between equal minima, or under noise.
-_PATIENCE_PER_INDIVIDUAL = 5
+# The spread never closes on a plateau, between equal minima, or under noise. Yet among many
+# basins, a population that will converge can go 5 generations per individual without progress.
+_PATIENCE_PER_INDIVIDUAL = 15
+_PATIENCE_ON_A_PLATEAU = 3
 _GENERATIONS_PER_INDIVIDUAL = 100
 _MOST_CHILDREN = 10**6  # the paper's limit for its GA
 
@@ -54,14 +56,16 @@ class Population:
         limit = min(_GENERATIONS_PER_INDIVIDUAL * size, _MOST_CHILDREN // n_children)
         best_median, improved_at = [math.inf, math.inf], 0
         for generation in range(limit):
-            best, median = self._scores[_order(self._scores)[[0, size // 2]]].tolist()
+            best, median, worst = self._scores[_order(self._scores)[[0, size // 2, -1]]].tolist()
             if best[1] < target:
                 return Stop(Status.F_TARGET, f"Fell below ga_target={target}.")
             if (np.ptp(self._space.snap(self.points), axis=0) <= spread).all():  # equation (11)
                 return Stop(Status.CONVERGED, "The population's spread is within its tolerance.")
+            is_flat = median in (best, worst)
+            patience = _PATIENCE_ON_A_PLATEAU if is_flat else _PATIENCE_PER_INDIVIDUAL
             if median < best_median:
                 best_median, improved_at = median, generation
-            elif generation - improved_at >= _PATIENCE_PER_INDIVIDUAL * size:
+            elif generation - improved_at >= patience * size:
                 return Stop(Status.STALLED, "The population has stopped improving.")
             yield from self._breed(n_children)
             yield END_OF_ITERATION
