@@ -16,60 +16,66 @@ MEAN_SHIFT = 0.0
 EXPLORE = 1.0
 SUCCESS_POWER = 2.0
 MAX_CONSTRAINT_MODELS = 3  # more constraints than this share one model, of the worst of them
-ABSENT = 0.5 + 1e-9  # where the models put an absent parameter: mid-range, and no category
+LIMIT_PENALTY = 0.0
+FAILED_LIE = 0.0
 
 
 class Acquisition:
     """Models of the values, the failures and the constraints, fitted to `evidence`."""
 
     def __init__(self, evidence: Evidence, categorical: Mask) -> None:
-        points, succeeded = model_inputs(evidence.points), evidence.succeeded
-        self._limits = [
-            (GaussianProcess.fit(points[known], margins, categorical), limit, 1.0)
-            for known, margins, limit in map(_margins, _modelled(evidence.constraints))
-        ]
+        points, succeeded, pending = evidence.points, evidence.succeeded, evidence.pending
         failed = ~succeeded & ~evidence.broken  # a broken constraint is reason enough for no value
+        self._limits = [
+            _Limit(points, each, categorical) for each in _modelled(evidence.constraints)
+        ]
+        self._failure: _Limit | None = None
         if failed.any():
-            known, margins, limit = _margins(np.select([failed, succeeded], [1.0, -1.0], np.nan))
-            model = GaussianProcess.fit(points[known], margins, categorical)
-            self._limits.append((model, limit, SUCCESS_POWER))
+            labels = np.select([failed, succeeded], [1.0, -1.0], np.nan)
+            self._failure = _Limit(points, labels, categorical)
 
         self._objective: GaussianProcess | None = None
-        unvalued = model_inputs(np.concatenate([evidence.points[failed], evidence.pending]))
         if evidence.feasible.any():
             targets = warp(evidence.values[succeeded])
             model = GaussianProcess.fit(points[succeeded], targets, categorical)
             self._best = model.predict(points[evidence.feasible])[0].min()
-            if len(unvalued):
-                # No more is to be learnt at failed and pending points, and no gain expected.
-                model = model.assuming(unvalued, np.maximum(model.predict(unvalued)[0], self._best))
-            self._objective = model
-        elif len(pending := model_inputs(evidence.pending)):
-            self._limits = [
-                (
-                    model.assuming(pending, np.maximum(model.predict(pending)[0], limit)),
-                    limit,
-                    power,
-                )
-                for model, limit, power in self._limits
-            ]
+            # No more is to be learnt at failed and pending points, and no gain is expected.
+            self._objective = model.no_lower_than(
+                self._best, np.concatenate([points[failed], pending])
+            )
+        else:
+            for each in self._limits:
+                each.model = each.model.no_lower_than(each.limit, pending)
 
     def __call__(self, points: Array) -> Array:
         """Return the logarithm of each point's promise."""
-        points = model_inputs(points)
         promise = np.zeros(len(points))
         if self._objective is not None:
             mean, deviation = self._objective.predict(points)
             promise += log_expected_improvement(self._best - mean, EXPLORE * deviation)
-        for model, limit, power in self._limits:
-            mean, deviation = model.predict(points)
-            promise += power * log_ndtr((limit - mean) / deviation)
+        for each in self._limits:
+            promise += log_ndtr(each.clearance(points))
+        if self._failure is not None:
+            clearance = self._failure.clearance(points)
+            promise += SUCCESS_POWER * log_ndtr(clearance) + 100 * np.minimum(
+                clearance - LIMIT_PENALTY, 0
+            )
         return promise
 
 
-def model_inputs(points: Array) -> Array:
-    """Return finite coordinates, also for absent parameters and points far outside the cube."""
-    return np.where(np.isnan(points), ABSENT, np.clip(points, -3, 4))
+class _Limit:
+    """A model of a quantity that must not exceed 0, from its values where they are not NaN."""
+
+    def __init__(self, points: Array, values: Array, categorical: Mask) -> None:
+        known = ~np.isnan(values)
+        mean, scale = values[known].mean(), max(values[known].std(), 0.1)
+        self.model = GaussianProcess.fit(points[known], (values[known] - mean) / scale, categorical)
+        self.limit = -mean / scale
+
+    def clearance(self, points: Array) -> Array:
+        """Return by how many standard deviations each point is expected to keep the limit."""
+        mean, deviation = self.model.predict(points)
+        return np.asarray((self.limit - mean) / deviation)
 
 
 def warp(values: Array) -> Array:
@@ -104,10 +110,3 @@ def _modelled(constraints: Array) -> list[Array]:
             # A constraint that reports 0 whenever it is met says only that it is met.
             columns.append(scaled if (column < 0).any() else np.where(scaled == 0, -0.5, scaled))
     return columns if len(columns) <= MAX_CONSTRAINT_MODELS else [np.fmax.reduce(columns)]
-
-
-def _margins(column: Array) -> tuple[Mask, Array, float]:
-    """Return where a constraint is known, its standardized values, and their limit."""
-    known = ~np.isnan(column)
-    mean, scale = column[known].mean(), max(column[known].std(), 0.1)
-    return known, (column[known] - mean) / scale, -mean / scale

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Array, Mask
+from .geometry import Geometry
 
 # Log-normal priors, as (median, standard deviation of the logarithm). Targets have variance 1.
 LENGTH_PRIOR = (0.3, 1.0)  # the median grows with the root of the number of parameters
@@ -25,20 +25,16 @@ MAX_FITTED_POINTS = 80  # the kernel's settings are fitted to this many; predict
 
 @dataclass(frozen=True)
 class Kernel:
-    """Matern 5/2 with a length scale for each parameter; two categories are 1 apart."""
+    """Matern 5/2 with a length scale for each parameter."""
 
-    categorical: Mask
+    geometry: Geometry
     lengths: Array
     signal: float
     noise: float
 
     def __call__(self, left: Array, right: Array) -> Array:
         """Return the covariance of each row of `left` with each row of `right`."""
-        weights = 5 / self.lengths**2
-        scale = np.where(self.categorical, 0.0, np.sqrt(weights))
-        squares = cdist(left * scale, right * scale, "sqeuclidean")
-        for column in np.flatnonzero(self.categorical):
-            squares += weights[column] * (left[:, column, np.newaxis] != right[:, column])
+        squares = self.geometry.squared_distances(left, right, 5 / self.lengths**2)
         distances = np.sqrt(squares)
         return self.signal * (1 + distances + squares / 3) * np.exp(-distances)  # (4.17)
 
@@ -60,7 +56,11 @@ class GaussianProcess:
     def fit(cls, points: Array, targets: Array, categorical: Mask) -> "GaussianProcess":
         """Return the posterior under the most probable kernel."""
         rows = np.linspace(0, len(points) - 1, min(len(points), MAX_FITTED_POINTS)).astype(int)
-        return cls(_fit_kernel(points[rows], targets[rows], categorical), points, targets)
+        return cls(
+            _fit_kernel(points[rows], targets[rows], Geometry.of(points, categorical)),
+            points,
+            targets,
+        )
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and standard deviation of the noise-free function (2.25, 2.26)."""
@@ -68,8 +68,11 @@ class GaussianProcess:
         variance = self.kernel.signal - np.einsum("ij,ij->i", white, white)
         return white @ self._white_targets, np.sqrt(np.maximum(variance, 1e-12))
 
-    def assuming(self, points: Array, targets: Array) -> "GaussianProcess":
-        """Return the posterior if the function were known to equal `targets` at `points`."""
+    def no_lower_than(self, floor: float, points: Array) -> "GaussianProcess":
+        """Return the posterior if `points` were known to have their predicted values, or `floor`."""
+        if not len(points):
+            return self
+        targets = np.maximum(self.predict(points)[0], floor)
         return GaussianProcess(
             self.kernel,
             np.concatenate([self._points, points]),
@@ -85,13 +88,11 @@ def _inverse_cholesky(covariance: Array) -> Array:
     return np.asarray(lapack.dtrtri(factor, lower=True)[0])
 
 
-def _fit_kernel(points: Array, targets: Array, categorical: Mask) -> Kernel:
+def _fit_kernel(points: Array, targets: Array, geometry: Geometry) -> Kernel:
     count, dimension = points.shape
-    gaps = points.T[:, :, np.newaxis] - points.T[:, np.newaxis, :]
-    gaps[categorical] = gaps[categorical] != 0
-    squared_gaps = 5 * gaps.reshape(dimension, -1) ** 2
+    squared_gaps = 5 * geometry.squared_gaps(points).reshape(dimension, -1)
 
-    priors = [CATEGORICAL_LENGTH_PRIOR if each else LENGTH_PRIOR for each in categorical]
+    priors = [CATEGORICAL_LENGTH_PRIOR if each else LENGTH_PRIOR for each in geometry.categorical]
     medians, spreads = np.array([*priors, SIGNAL_PRIOR, NOISE_PRIOR]).T
     medians[:dimension] *= math.sqrt(dimension)
 
@@ -123,4 +124,4 @@ def _fit_kernel(points: Array, targets: Array, categorical: Mask) -> Kernel:
         options={"maxfun": MAX_LIKELIHOOD_CALLS, "ftol": 1e-4, "gtol": 0.05},
     ).x
     settings = medians * np.exp(spreads * scores)
-    return Kernel(categorical, settings[:-2], settings[-2], settings[-1] + MIN_NOISE)
+    return Kernel(geometry, settings[:-2], settings[-2], settings[-1] + MIN_NOISE)

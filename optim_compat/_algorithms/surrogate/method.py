@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Request, Steps
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Request, Steps
 from ..._core.arrays import Array
 from ..._core.parameters import ParameterSpace, Range
 from ..._core.space import Space
@@ -24,7 +24,7 @@ class Surrogate(Algorithm):
 
     name = "surrogate"
     asynchronous = True
-    max_variables = 100
+    max_variables = 200
 
     def __init__(self, problem: Problem, *, n_initial: int | None = None) -> None:
         super().__init__(problem)
@@ -33,7 +33,7 @@ class Surrogate(Algorithm):
 
     def search(self) -> Steps[Stop]:
         while True:
-            evidence = yield from self._gather_evidence()
+            evidence = self._evidence()
             skipped = int((evidence.broken & ~evidence.succeeded).sum())
             count = len(evidence.taken)
             if skipped > _SKIPS + _SKIPS_PER_EVALUATION * (count - skipped):
@@ -60,18 +60,9 @@ class Surrogate(Algorithm):
         scale = np.median(values[: len(earlier) + 1]) - values.min()
         return bool(earlier.min() - values.min() <= _NEGLIGIBLE_GAIN * scale)
 
-    def _gather_evidence(self) -> Steps[Evidence]:
-        seen = self.problem.observe()
-        constraints = np.empty((len(seen.points), 0))
-        testable = np.isfinite(seen.violation)
-        if self.problem.constraints and testable.any():
-            # The driver answers from memory. Unlike violations, margins show where a limit lies.
-            margins = (yield Request(seen.points[testable], Need.CONSTRAINTS)).inequalities
-            constraints = np.full((len(seen.points), margins.shape[1]), np.nan)
-            constraints[testable] = -margins
-        return Evidence(
-            self._grid.snap(seen.points), seen.fun, constraints, self._grid.snap(seen.pending)
-        )
+    def _evidence(self) -> Evidence:
+        seen, snap = self.problem.observe(), self._grid.snap
+        return Evidence(snap(seen.points), seen.fun, -seen.inequalities, snap(seen.pending))
 
 
 def _grid(space: Space) -> ParameterSpace:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, Mask
 from ..._core.parameters import ParameterSpace, point_keys
-from .acquisition import Acquisition, model_inputs
+from .acquisition import Acquisition
 from .evidence import Evidence
+from .geometry import Geometry
 
 MAX_MODELLED = 300  # finished points; this bounds the time and memory of a proposal
 MAX_PENDING = 64
@@ -18,9 +18,9 @@ LOCAL_CANDIDATES = 300
 REFINEMENTS = 2
 REFINING_CANDIDATES = 100
 PARENTS = 5
-N0 = 5
+N0 = 4
 N1 = 0.3
-DESIGN_CANDIDATES = 30
+DESIGN_CANDIDATES = 10
 MARGIN = 0.0
 STEPS = (0.01, 0.4)
 BOXES = 3
@@ -56,7 +56,7 @@ def propose(
     if count < n_initial or not evidence.is_informative:
         return _spread_out(candidates, evidence.taken, rng)
 
-    evidence = _most_relevant(evidence, rng)
+    evidence = _most_relevant(evidence, space.categorical, rng)
     acquisition = Acquisition(evidence, space.categorical)
     parents = evidence.points[evidence.ranking()[:PARENTS]]
     pool = candidates.among(
@@ -124,10 +124,8 @@ def _spread_out(candidates: _Candidates, taken: Array, rng: np.random.Generator)
     pool = candidates.among(np.where(categorical, positions, centres))
     if not len(pool):
         return None
-    new, old = model_inputs(pool), model_inputs(taken[-MAX_MODELLED:])
-    squares = cdist(new * ~categorical, old * ~categorical, "sqeuclidean")
-    for column in np.flatnonzero(categorical):
-        squares += 0.25 * (new[:, column, np.newaxis] != old[:, column])
+    geometry, weights = Geometry.of(pool, categorical), np.where(categorical, 0.25, 1.0)
+    squares = geometry.squared_distances(pool, taken[-MAX_MODELLED:], weights)
     crowding = ((squares + 1e-12) ** -2).sum(axis=1)
     return np.array(pool[crowding.argmin()])
 
@@ -152,13 +150,15 @@ def _neighbours(
     return np.clip(np.where(changed, moved, starts), MARGIN, 1 - MARGIN)
 
 
-def _most_relevant(evidence: Evidence, rng: np.random.Generator) -> "Evidence":
+def _most_relevant(evidence: Evidence, categorical: Mask, rng: np.random.Generator) -> "Evidence":
     """Keep the best points, the latest, those nearest to the best, and a sample of the rest."""
     count = len(evidence.points)
     rows = np.arange(count)
     if count > MAX_MODELLED:
-        ranking, inputs = evidence.ranking(), model_inputs(evidence.points)
-        nearest = np.argsort(((inputs - inputs[ranking[0]]) ** 2).sum(axis=1), kind="stable")
+        ranking, points = evidence.ranking(), evidence.points
+        geometry, weights = Geometry.of(points, categorical), np.ones(len(categorical))
+        squares = geometry.squared_distances(points[ranking[:1]], points, weights)
+        nearest = np.argsort(squares[0], kind="stable")
         share = MAX_MODELLED // 5
         priority = rng.random(count)
         priority[np.concatenate([ranking[:share], nearest[:share], rows[-share:]])] = -1

@@ -32,7 +32,7 @@ def minimize_surrogate(
     fun, x0, args, callback
         As in `minimize`.
     bounds : sequence of (lower, upper) pairs or Bounds
-        Finite limits for every variable, of which up to 100 may be free.
+        Finite limits for every variable, of which up to 200 may be free.
     constraints : constraint or sequence of them, optional
         Inequalities. They are tested first, and `fun` is not called where one is broken.
     n_initial : int, optional

@@ -1,0 +1,1 @@
+"""Hyperparameter tuning against Optuna's samplers and scikit-learn's random search."""

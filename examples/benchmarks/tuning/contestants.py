@@ -1,0 +1,64 @@
+"""The samplers and searchers that are compared, each run on one task with one seed."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import optuna
+from sklearn.model_selection import RandomizedSearchCV
+
+import optim_compat as oc
+
+from .task import FOLDS, Task, load
+
+SAMPLERS: dict[str, Callable[[int], optuna.samplers.BaseSampler]] = {
+    "random": lambda seed: optuna.samplers.RandomSampler(seed=seed),
+    "direct": lambda seed: oc.DirectSampler("direct", seed=seed),
+    "TPE": lambda seed: optuna.samplers.TPESampler(seed=seed),
+    "GPSampler": lambda seed: optuna.samplers.GPSampler(seed=seed),
+    "surrogate": lambda seed: oc.DirectSampler(seed=seed),
+}
+SEARCHERS: dict[str, Callable[[], Any]] = {
+    "RandomizedSearchCV": lambda: RandomizedSearchCV,
+    "DirectSearchCV": lambda: oc.DirectSearchCV,
+}
+
+
+def run(contestant: str, task: Task, seed: int, trials: int, cache: Path | None) -> list[float]:
+    """Return the losses of one run in order, from the folder `cache` if they are there."""
+    path = cache / f"{contestant} {task.name} {seed} {trials}.json" if cache else None
+    if path and path.exists():
+        return list(json.loads(path.read_text()))
+    runner = _run_sampler if contestant in SAMPLERS else _run_searcher
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # poor candidates do not converge, or overflow
+        losses = runner(contestant, task, seed, trials)
+    if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(losses))
+    return losses
+
+
+def _run_sampler(name: str, task: Task, seed: int, trials: int) -> list[float]:
+    space = task.space_for(seed)
+    study = optuna.create_study(sampler=SAMPLERS[name](seed))
+    flat = name == "direct"  # plain DIRECT needs a fixed space
+    study.optimize(lambda trial: task.loss(space.suggest(trial, flat=flat)), n_trials=trials)
+    return [float("nan") if trial.value is None else trial.value for trial in study.trials]
+
+
+def _run_searcher(name: str, task: Task, seed: int, trials: int) -> list[float]:
+    search = SEARCHERS[name]()(
+        task.estimator,
+        task.space_for(seed).for_sklearn(),
+        n_iter=trials,
+        scoring=task.scoring,
+        cv=FOLDS,
+        refit=False,
+        random_state=seed,
+    )
+    return list((-search.fit(*load(task.dataset)).cv_results_["mean_test_score"]).tolist())

@@ -1,0 +1,5 @@
+"""The Optuna sampler."""
+
+from .sampler import DirectSampler
+
+__all__ = ["DirectSampler"]

@@ -1,0 +1,5 @@
+"""The scikit-learn searcher."""
+
+from .search import DirectSearchCV
+
+__all__ = ["DirectSearchCV"]

@@ -1,0 +1,88 @@
+"""From one entry of ``param_distributions`` to a parameter and its values."""
+
+import numbers
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+
+from ..._core import checks
+from ..._core.parameters import Levels, Parameter, Range
+from ..optuna.distributions import range_of
+
+_TAIL = 1e-3  # the ends of a distribution are often infinite or not allowed, as 0 is for C
+_QUANTILES = 4096
+_DRAWS = 2048
+
+
+class Dimension(NamedTuple):
+    """A parameter, and the value that each of its numbers stands for."""
+
+    parameter: Parameter
+    value_of: Callable[[float], Any]
+
+    def value_at(self, position: float) -> Any:
+        """Return the value at a position in [0, 1]."""
+        return self.value_of(float(self.parameter.from_unit(position)))
+
+
+def read_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimension:
+    """Read a list of choices, or a distribution of SciPy's, Optuna's or the user's own."""
+    if isinstance(given, CategoricalDistribution):
+        return _choices(given.choices)
+    if isinstance(given, BaseDistribution):
+        return Dimension(range_of(given), given.to_external_repr)
+    if hasattr(given, "rvs"):
+        return _distribution(name, given, rng)
+    if isinstance(given, str | bytes | Set | Mapping) or not isinstance(given, Iterable):
+        raise TypeError(
+            f"Parameter grid for parameter {name!r} is not iterable or a distribution: it must be "
+            f"a list, range or array, not {checks.describe(given)}. Wrap a single value in a list."
+        )
+    values = given if isinstance(given, range) else list(given)
+    if not values:
+        raise ValueError(f"Parameter grid for parameter {name!r} is empty; give it a value.")
+    if isinstance(values, range):  # which may be far too long to list
+        return Dimension(Range.of_indices(len(values)), lambda index: values[int(index)])
+    return _choices(values)
+
+
+def identity(value: Any) -> Hashable:
+    """Return a key that equal values share. Estimators tell 1 from 1.0, so this does too."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, list | tuple):
+        return type(value), tuple(map(identity, value))
+    if isinstance(value, dict):
+        return dict, frozenset((key, identity(each)) for key, each in value.items())
+    return (type(value), value) if isinstance(value, Hashable) else id(value)
+
+
+def _distribution(name: str, given: Any, rng: np.random.RandomState) -> Dimension:
+    if hasattr(given, "ppf") and not np.isfinite(given.ppf(0.5)).all():
+        raise ValueError(
+            f"The distribution of parameter {name!r} has no median; check its arguments."
+        )
+    if hasattr(given, "ppf") and hasattr(given, "pmf"):
+        quantiles = given.ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        is_whole = (quantiles == np.rint(quantiles)).all()
+        return _choices((quantiles.astype(int) if is_whole else quantiles).tolist(), weighted=True)
+    if hasattr(given, "ppf") and isinstance(given.rvs(random_state=rng), float):
+        return Dimension(Range(_TAIL, 1 - _TAIL), lambda quantile: np.float64(given.ppf(quantile)))
+    return _choices([given.rvs(random_state=rng) for _ in range(_DRAWS)], weighted=True)
+
+
+def _choices(values: Sequence[Any], *, weighted: bool = False) -> Dimension:
+    """Search the distinct values, in order if all are numbers, by frequency if `weighted`."""
+    ordered = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
+    if ordered:
+        values = sorted(values)
+    keys = [identity(value) for value in values]
+    distinct = list(dict(zip(keys, values, strict=True)).values())
+    weights = list(Counter(keys).values())
+    parameter: Parameter = Range.of_indices(len(distinct), categorical=not ordered)
+    if ordered and weighted and max(weights) > min(weights) + 1:
+        parameter = Levels(weights)
+    return Dimension(parameter, lambda index: distinct[int(index)])

@@ -1,0 +1,81 @@
+"""Trials of a space that is known only from them, and the values that they stand for."""
+
+import enum
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from ..._core.arrays import Array
+from ..._core.parameters import Range
+
+_REFERENCE_TRIALS = 50
+
+
+class Setting(NamedTuple):
+    """A parameter's number, and the range that it came from."""
+
+    number: float
+    range: Range
+
+
+class State(enum.Enum):
+    """How far a trial got."""
+
+    COMPLETE = enum.auto()
+    PRUNED = enum.auto()
+    """Stopped early, after reporting a value."""
+    FAILED = enum.auto()
+    """Ended without a value, perhaps before asking for all its parameters."""
+    RUNNING = enum.auto()
+
+
+class Trial(NamedTuple):
+    """One trial. Its values are to be minimized."""
+
+    number: int
+    state: State
+    settings: Mapping[str, Setting]
+    """In the order in which they were asked for."""
+    intended: Mapping[str, float]
+    """Numbers that it is to get if it asks for them."""
+    value: float
+    progress: Mapping[int, float]
+    """The values that it reported on its way, by step."""
+    constraints: Mapping[str, float]
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """The numbers that it has, and those that it is to get."""
+        return {**self.intended, **{name: each.number for name, each in self.settings.items()}}
+
+
+def constraint_table(trials: Sequence[Trial]) -> Array:
+    """Return a row for each trial and a column for each constraint, with NaN where unknown."""
+    names = sorted({name for trial in trials for name in trial.constraints})
+    columns = [[trial.constraints.get(name, np.nan) for trial in trials] for name in names]
+    return np.array(columns, float).reshape(len(names), len(trials)).T
+
+
+def comparable_values(trials: Sequence[Trial]) -> Array:
+    """Return the trials' values, with an estimate of the final one for each pruned trial."""
+    values = np.array([trial.value for trial in trials], float)
+    rows = np.flatnonzero([trial.state is State.PRUNED for trial in trials] & np.isfinite(values))
+    steps = np.array([max(trials[row].progress) for row in rows])
+    complete = [t for t in trials if t.state is State.COMPLETE and abs(t.value) < np.inf]
+    if not complete:
+        values[rows] = rankdata(values[rows]) + len(rows) * rankdata(-steps, "dense")
+        return values
+    finals = sorted(trial.value for trial in complete)
+    for step in np.unique(steps):
+        at_step = rows[steps == step]
+        pairs = [(t.progress.get(step, np.nan), t.value) for t in complete[-_REFERENCE_TRIALS:]]
+        then, finally_ = np.sort([p for p in pairs if abs(p[0]) < np.inf] or [(0, finals[-1])], 0).T
+        # A trial would have kept its place among those that ran to the end.
+        slope = np.ptp(finally_) / np.ptp(then) if np.ptp(then) and np.ptp(finally_) else 1.0
+        behind = np.maximum(values[at_step] - then[-1], 0)
+        values[at_step] = np.interp(values[at_step], then, finally_) + slope * behind
+    # The pruner judged them to be worse than the leaders.
+    values[rows] = np.maximum(values[rows], finals[min(len(finals) // 4 + 1, len(finals) - 1)])
+    return values

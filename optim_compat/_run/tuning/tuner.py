@@ -1,0 +1,143 @@
+"""Propose points of a `ParameterSpace` with any method, from the evidence alone."""
+
+import math
+import threading
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._algorithms import find_method
+from ..._algorithms.surrogate import Evidence, Surrogate, propose
+from ..._core import checks
+from ..._core.arrays import Array
+from ..._core.parameters import Parameter, ParameterSpace, Range, point_keys
+from ..optimizer import Optimizer
+from ..settings import own_option_names
+
+_NO_BUDGET = 2**53
+_KNOWN_POINTS_IN_A_ROW = 2000
+_REPEAT_CANDIDATES = 50
+
+
+class Tuner:
+    """A method, its own options and a seed."""
+
+    def __init__(self, method: str, seed: int, options: Mapping[str, Any]) -> None:
+        self.method, self.seed = find_method(method), seed
+        valid = own_option_names(self.method)
+        for name in sorted(options.keys() - valid):
+            checks.warn(
+                f"Unknown options: {name}, for method {self.method.name!r}. "
+                + checks.suggest(name, valid)
+            )
+        self.options = {name: options[name] for name in valid if name in options}
+        if self.options:
+            self._optimizer([Range(0, 1)] * 2)  # refuses bad values before the first evaluation
+        # A method may hold a greenlet, which only the thread that started it can resume.
+        self._per_thread = threading.local()
+
+    @property
+    def replays(self) -> bool:
+        """Whether the method has a course of its own, on which a value cannot be revised."""
+        return self.method is not Surrogate
+
+    def propose(
+        self,
+        space: ParameterSpace,
+        evidence: Evidence,
+        stream: Sequence[int],
+        penalty: Callable[[Array], Array] | None = None,
+        *,
+        spread: bool = False,
+    ) -> Array | None:
+        """Return an untried point, or None if there is none.
+
+        `stream` picks the random numbers. The point only fills space if `spread` is set, or if the
+        method has none ready.
+        """
+        self.check_size(len(space.parameters))
+        if self.replays and not spread and (point := self._replay(space, evidence)) is not None:
+            return point
+        n_initial = math.inf if self.replays or spread else self.options.get("n_initial")
+        return propose(space, evidence, self._rng(stream), n_initial, penalty)
+
+    def repeat(self, space: ParameterSpace, evidence: Evidence, stream: Sequence[int]) -> Array:
+        """Return one of the least often tried points of a space that has run out."""
+        points = space.snap(self._rng(stream).random((_REPEAT_CANDIDATES, len(space.parameters))))
+        tries = Counter(point_keys(evidence.taken))
+        return np.array(points[np.argmin([tries[key] for key in point_keys(points)])])
+
+    def check_size(self, count: int) -> None:
+        """Refuse more parameters than the method takes."""
+        if count > self.method.max_variables:
+            raise ValueError(
+                f"Method {self.method.name!r} takes up to {self.method.max_variables} parameters, "
+                f"and this space has {count}. Use method='ops'."
+            )
+
+    def _rng(self, stream: Sequence[int]) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *stream])
+
+    def _optimizer(self, parameters: Sequence[Parameter]) -> Optimizer:
+        cells = _even_cells(parameters)
+        return Optimizer(
+            [(0, count - 1 if count else 1) for count in cells],
+            self.method.name,
+            integrality=cells > 0,
+            rng=self.seed,
+            maxfev=_NO_BUDGET,
+            **self.options,
+        )
+
+    def _replay(self, space: ParameterSpace, evidence: Evidence) -> Array | None:
+        free = [column for column in range(len(space.parameters)) if column not in space.fixed]
+        if not free:
+            return None
+        values = np.where(evidence.feasible, evidence.values, np.inf).tolist()
+        known = dict(zip(point_keys(evidence.points)[::-1], values[::-1], strict=True))
+        shape = (list(space.parameters), space.fixed)
+        run: _Run | None = getattr(self._per_thread, "run", None)
+        if run is None or run.shape != shape or not run.told.items() <= known.items():
+            optimizer = self._optimizer([space.parameters[column] for column in free])
+            run = self._per_thread.run = _Run(optimizer, shape, free)
+        return run.next_point(space, known, set(point_keys(evidence.pending)))
+
+
+class _Run:
+    """An optimizer that is told whichever of its points are known. It can always be rebuilt."""
+
+    def __init__(self, optimizer: Optimizer, shape: object, free: list[int]) -> None:
+        self.shape = shape
+        self.told: dict[bytes, float] = {}
+        self._optimizer, self._free = optimizer, free
+
+    def next_point(
+        self, space: ParameterSpace, known: Mapping[bytes, float], pending: set[bytes]
+    ) -> Array | None:
+        cells = _even_cells([space.parameters[column] for column in self._free])
+        repeats = 0
+        while repeats < _KNOWN_POINTS_IN_A_ROW:
+            self._optimizer.ask()
+            asked = self._optimizer.pending
+            positions = np.zeros((len(asked), len(space.parameters)))
+            positions[:, self._free] = np.where(cells, (asked + 0.5) / np.maximum(cells, 1), asked)
+            points = space.snap(positions)
+            keys = point_keys(points)
+            if not (rows := [row for row, key in enumerate(keys) if key in known]):
+                return next(
+                    (p for p, k in zip(points, keys, strict=True) if k not in pending), None
+                )
+            answers = {keys[row]: known[keys[row]] for row in rows}
+            repeats = repeats + len(rows) if answers.keys() <= self.told.keys() else 0
+            self.told.update(answers)
+            self._optimizer.tell(asked[rows], [answers[keys[row]] for row in rows])
+        return None
+
+
+def _even_cells(parameters: Sequence[Parameter]) -> Array:
+    """Return the size of each parameter that can pass for an integer, and 0 for the others."""
+    return np.array(
+        [p.size if isinstance(p, Range) and p.step and not p.log else 0 for p in parameters], float
+    )
