@@ -141,7 +141,7 @@ def _try_performance(problem: Problem) -> None:
 
 def _summary(packing: Packing) -> str:
     assessment = packing.assessment
-    lines = [f"{len(packing.problem.names)} parts, {packing.nfev:,} evaluations"]
+    lines = [f"parts: {len(packing.problem.names)}", f"evaluations: {packing.nfev:,}"]
     lines += [
         f"{name.replace('_', ' ')}: {value:.5g}" for name, value in assessment.figures.items()
     ]

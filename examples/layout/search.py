@@ -27,6 +27,7 @@ _SHORTEST_STEPS = (0.015, 0.06)
 _POLISH_LEVELS = 8
 _REHOUSE_NFEV = 1000
 _MAX_REPAIRS = 12
+_MAX_GROWTH = 1.2
 
 
 class Search(NamedTuple):
@@ -168,7 +169,7 @@ def _stricter(problem: Problem, assessment: Assessment, may_grow: bool) -> Probl
     """Raise the penalties, and enlarge a sphere by about what it lacks."""
     objective = problem.objective
     if may_grow and isinstance(objective, Sphere):
-        growth = 1.005 + (assessment.overlap + assessment.violation) / 2
+        growth = min(1.005 + (assessment.overlap + assessment.violation) / 2, _MAX_GROWTH)
         objective = Sphere(objective.parts, growth * objective.radius)
     return dataclasses.replace(problem, objective=objective, strictness=1.5 * problem.strictness)
 
