@@ -31,13 +31,17 @@ class Record:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History(Record):
-    """Evaluated points `x`, in rows, and their values `fun`."""
+    """Evaluated points `x`, in rows, and their values `fun`.
+
+    A point is `feasible` if it has a value and meets the declared constraints.
+    """
 
     x: Array
     fun: Array
+    feasible: Mask
 
     def __repr__(self) -> str:
-        return f"<{len(self.fun)} evaluations: x, fun>"
+        return f"<{len(self.fun)} evaluations: x, fun, feasible>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

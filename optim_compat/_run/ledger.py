@@ -134,8 +134,11 @@ class Ledger:
         x = points_of(keys, self.n_variables)
         values = map(self.values.__getitem__, keys) if self.pending else self.values.values()
         fun = np.fromiter(values, float, len(keys))
-        split = self._n_warm
-        return History(x[:split], fun[:split]), History(x[split:], fun[split:])
+        feasible = fun < math.inf
+        if self.residuals:
+            feasible &= np.array([self.residuals[key].violation == 0 for key in keys], dtype=bool)
+        warm, own = slice(self._n_warm), slice(self._n_warm, None)
+        return History(x[warm], fun[warm], feasible[warm]), History(x[own], fun[own], feasible[own])
 
     def log(self) -> Log:
         """Return what a replay of this run needs."""

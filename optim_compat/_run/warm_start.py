@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
+from .._core.arrays import Array
 from .._core.records import History
 from .._core.space import Space
 
@@ -17,8 +18,10 @@ def read_warm_start(given: Any, space: Space) -> History | None:
     x, fun = _evaluations_of(given) if isinstance(given, Mapping) else _read_pair(given)
     if fun.size == 0:
         return None
-    if x.ndim == 1 and space.free.size == 1:
-        x = x[:, None]
+    if fun.ndim == 0 or fun.shape[1:] == (1,):
+        fun = fun.ravel()
+    if x.ndim < 2 and 1 in (fun.size, space.free.size) and x.size == fun.size * space.free.size:
+        x = x.reshape(fun.size, -1)
     if fun.ndim != 1 or x.shape != (fun.size, space.free.size):
         raise ValueError(
             f"warm_start needs a row of {space.free.size} variables for each value, but its "
@@ -28,17 +31,27 @@ def read_warm_start(given: Any, space: Space) -> History | None:
     if not inside.any():
         checks.warn("No point of warm_start lies within the bounds, so it has no effect.")
         return None
-    return History(x[inside] + 0.0, fun[inside])
+    return _without_repeats(x[inside] + 0.0, fun[inside])
+
+
+def _without_repeats(x: Array, fun: Array) -> History:
+    """Keep each point where it first appears, with the least of its values."""
+    _, first, point_of_row = np.unique(x, axis=0, return_index=True, return_inverse=True)
+    least = fun[first]
+    np.fmin.at(least, point_of_row.ravel(), fun)
+    order = np.argsort(first)
+    return History(x[first[order]], least[order])
 
 
 def _evaluations_of(result: Mapping[str, Any]) -> tuple[Any, Any]:
-    histories = [result[name] for name in ("warm_start", "history") if result.get(name)]
-    if histories:
-        x = np.concatenate([history.x for history in histories])
-        return x, np.concatenate([history.fun for history in histories])
-    if "x" not in result or "fun" not in result:
-        raise ValueError("warm_start must be a result with a history, or with x and fun.")
-    return _read_pair((np.reshape(result["x"], (1, -1)), np.ravel(result["fun"])))
+    stored = (result.get("warm_start"), result.get("history"))
+    pairs = [_read_pair(history) for history in stored if isinstance(history, History)]
+    if not isinstance(result.get("history"), History):
+        if "x" not in result or "fun" not in result:
+            raise ValueError("warm_start must be a result with a history, or with x and fun.")
+        pairs.append(_read_pair((np.reshape(result["x"], (1, -1)), np.ravel(result["fun"]))))
+    points, values = zip(*pairs, strict=True)
+    return np.concatenate(points), np.concatenate(values)
 
 
 def _read_pair(given: Any) -> tuple[Any, Any]:
