@@ -1,5 +1,6 @@
 """The lines of a checkpoint, as docs/long-runs.md describes them."""
 
+import array
 import itertools
 import json
 import math
@@ -56,8 +57,8 @@ def without_torn_line(text: str) -> str:
         return text
     if not text[:start].strip():  # a lone line may be somebody else's file
         is_torn = _OPENING.startswith(last) or last.startswith(_OPENING)
-    else:  # an editor may have ended the torn line
-        is_torn = end == len(text) or (last.startswith("{") and not last.endswith("}"))
+    else:  # an editor may have ended the torn line, and a power cut may have left zeros
+        is_torn = end == len(text) or (last[0] in "{\0" and last[-1] != "}")
     return text[:start] if is_torn else text
 
 
@@ -154,11 +155,11 @@ class _Reader:
         return True
 
     def _enter(self, records: list[dict[str, Any]]) -> None:
-        rows = [record.pop("x") if type(record) is dict else None for record in records]
+        rows = [dict.pop(record, "x") for record in records]
         n_variables = self._space.free.size
-        _require(set(map(len, rows)) == {n_variables})  # type: ignore[arg-type]
-        numbers = itertools.chain.from_iterable(rows)  # type: ignore[arg-type]
-        points = np.fromiter(numbers, float, len(rows) * n_variables).reshape(-1, n_variables)
+        _require(set(map(len, rows)) == {n_variables})
+        numbers = array.array("d", list(itertools.chain.from_iterable(rows)))  # refuses strings
+        points = np.frombuffer(numbers).reshape(-1, n_variables)
         _require(self._space.contains(points).all())
         values, asked = self._contents.log.values, self._contents.asked
         for key, facts in zip(keys_of(points + 0.0), records, strict=True):

@@ -35,7 +35,7 @@ if sys.platform != "win32":
 
 @contextlib.contextmanager
 def own_pool(count: int) -> Iterator[ProcessPoolExecutor]:
-    """Lend `count` processes to one run, and keep them for the next if that one ends well."""
+    """Lend `count` processes to one run, and keep them for the next; an interrupt kills them."""
     setup = (count, os.getcwd(), *sys.path)
     with _idle_lock:
         pool = _idle.pop(setup, None)
@@ -50,9 +50,16 @@ def own_pool(count: int) -> Iterator[ProcessPoolExecutor]:
         )
     try:
         yield pool
+    except Exception:  # which is raised only once every evaluation is in
+        _keep(pool, setup)
+        raise
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise
+    _keep(pool, setup)
+
+
+def _keep(pool: ProcessPoolExecutor, setup: tuple[Any, ...]) -> None:
     with _idle_lock:
         while _idle:
             _idle.popitem()[1].shutdown()

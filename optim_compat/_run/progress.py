@@ -26,6 +26,10 @@ _WITHOUT_TOTAL = "{desc}: {n} evaluations{postfix} [{elapsed}]"
 class _Bar(tqdm):
     monitor_interval = 0  # tqdm's monitor thread would outlive the run
 
+    def refresh(self, nolock: bool = False, lock_args: Any = None) -> None:
+        with self.get_lock():  # which tqdm would not release if drawing failed
+            super().refresh(nolock=True)
+
 
 _Bar.set_lock(threading.RLock())  # tqdm's own lock would fix multiprocessing's start method
 

@@ -36,6 +36,8 @@ def restore(driver: Driver, log: Log, asked: Collection[Key]) -> None:
         while unasked:
             driver.take_back(unasked.pop())
         _enter_known(driver, driver.adopt(asked), values)
+        while driver.room < 0 and driver.ledger.pending:
+            driver.take_back(next(reversed(driver.ledger.pending)))
         if driver.algorithm.asynchronous:
             driver.skip_infeasible(log.outputs)
             _count_iterations(driver, set(asked))
@@ -55,5 +57,6 @@ def _enter_known(driver: Driver, keys: list[Key], values: dict[Key, float]) -> l
 def _count_iterations(driver: Driver, asked: set[Key]) -> None:
     """Catch up with an asynchronous method, for which each point but `x0` is an iteration."""
     x0 = driver.settings.space.x0
-    for _ in asked.difference([] if x0 is None else keys_of(x0[None])):
+    count = len(asked.difference([] if x0 is None else keys_of(x0[None])))
+    for _ in range(count if driver.stop is None else count - 1):  # a target ends the last early
         driver.end_iteration()

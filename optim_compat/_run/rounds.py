@@ -45,10 +45,10 @@ def through_executor(
     except Exception as error:
         flight.fail(error)
     except BaseException as interrupt:
-        flight.fail(interrupt)
         if not waits_after_interrupt:
             flight.land(timeout=0)
-            flight.rows.clear()
+            raise
+        flight.fail(interrupt)
     if window == math.inf:  # otherwise all have started, and Dask would only pretend to stop them
         flight.cancel_from(count)
     while flight.rows:

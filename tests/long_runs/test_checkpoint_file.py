@@ -1,0 +1,235 @@
+"""Checkpoints that are torn, edited, damaged, foreign, in use or out of room."""
+
+import contextlib
+import errno
+import json
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import optim_compat as oc
+from optim_compat._run import locking
+
+
+@pytest.fixture
+def text(path, solve, bumpy):
+    solve(bumpy, maxfev=8, checkpoint=path)
+    return path.read_text()
+
+
+@pytest.fixture
+def refused(path, solve, record, bumpy):
+    def check(match, kind=ValueError, **options):
+        before, fun = path.read_bytes(), record(bumpy)
+        with pytest.raises(kind, match=match) as caught:
+            solve(fun, maxfev=20, checkpoint=path, **options)
+        assert str(path) in str(caught.value)
+        assert (path.read_bytes(), fun.points) == (before, [])
+
+    return check
+
+
+def test_file_cut_at_any_byte_resumes(path, solve, bumpy, record):
+    solve(bumpy, maxfev=3, checkpoint=path)
+    whole = path.read_bytes()
+    for size in range(len(whole)):
+        path.write_bytes(whole[:size])
+        fun = record(bumpy)
+        solve(fun, maxfev=3, checkpoint=path)
+        assert path.read_bytes() == whole
+        assert len(fun.points) == 3 - max(whole[: size + 1].count(b"\n") - 1, 0)
+
+
+EDITORS = {
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "BOM": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "blank lines": lambda text: ("\n" + text.replace("\n", " \n\t\n") + "\n").encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+    "whole numbers": lambda text: text.replace(".0,", ",").replace(".0]", "]").encode(),
+}
+
+
+@pytest.mark.parametrize("tail", ["", '{"x": [0.25, 1', '{"x": [0.25, 1\n', "\0\0\0\0"])
+@pytest.mark.parametrize("editor", EDITORS)
+def test_edited_file_reads_the_same(
+    editor, tail, text, path, solve, bumpy, record, assert_same_run
+):
+    path.write_bytes(EDITORS[editor](text + tail))
+    fun = record(bumpy)
+    for budget in (12, 16):
+        result = solve(fun, maxfev=budget, checkpoint=path)
+    assert len(fun.points) == 8
+    assert_same_run(result, solve(bumpy, maxfev=16))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        '{"x": [0.5, 0.5, 0.5], "fu',
+        '{"x": [0.5, 0.5], "fun": 1.0}',
+        '{"x": [0.5, 0.5, 99.0], "fun": 1.0}',
+        '{"x": [0.5, 0.5, null], "fun": 1.0}',
+        '{"x": "000", "fun": 1.0}',
+        '{"x": [0.5, 0.5, 0.5]}',
+        '{"x": [0.5, 0.5, 0.5], "fun": null}',
+        '{"x": [0.5, 0.5, 0.5], "fun": true}',
+        '{"x": [0.5, 0.5, 0.5], "fun": "low"}',
+        '{"x": [0.5, 0.5, 0.5], "fum": 1.0}',
+        '{"x": [0.5, 0.5, 0.5], "gradient": [1.0]}',
+        '{"x": [0.5, 0.5, 0.5], "constraints": [[1.0]]}',
+        '{"x": [0.5, 0.5, 0.5], "fun": 1.0}, {"x": [0.5, 0.5, 0.6], "fun": 1.0}',
+        '{"fun": 1.0}',
+        "[1, 2]",
+        "\0\0\0",
+        "caf\xe9",
+    ],
+)
+def test_damage_is_named_by_line(line, text, path, refused):
+    lines = text.splitlines()
+    path.write_text("\n".join([*lines[:2], "", line, *lines[2:]]), encoding="latin-1")
+    refused("damaged at line 4,")
+
+
+@pytest.mark.parametrize("line", ["some note\n", '{"x": [0.5], "fun": 1.0}', "{oops}\n"])
+def test_last_line_that_is_not_torn_is_damage(line, text, path, refused):
+    path.write_text(text + line)
+    refused("damaged at line 10,")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"x,y\n1,2\n", b"notes", b'{"a": 1}', b'{"a": 1', b"[1]\n", b"null", b"\x80\x04\x95\xff\x00"],
+)
+def test_foreign_file(content, path, refused):
+    path.write_bytes(content)
+    refused("not an optim_compat checkpoint")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2, "bounds": None}, "newer version"),
+        ({"version": "1"}, "damaged at line 1"),
+        ({"seed": None}, "damaged at line 1"),
+        ({"workers": 0}, "damaged at line 1"),
+    ],
+)
+def test_bad_header(change, message, text, path, refused):
+    header, rest = text.split("\n", 1)
+    path.write_text(json.dumps({**json.loads(header), **change}) + "\n" + rest + '{"x": [')
+    refused(message)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bounds": [(-2, 3), (-1, 9), (-3, 1.7)]}, r"bounds\[1\]=\[-1.0, 2.5\].*\[-1.0, 9.0\]"),
+        ({"bounds": [(-2, 3)]}, "bounds for 3 variables, and this call for 1"),
+        ({"integrality": [True, False, False]}, r"integrality\[0\]=False"),
+        ({"constraints": {"type": "ineq", "fun": sum}}, "constraints=0, and this call 1"),
+        ({"method": "surrogate"}, "method='direct', and this call 'surrogate'"),
+    ],
+)
+def test_other_problem(options, message, text, refused):
+    refused(message, **options)
+
+
+def test_second_run_is_refused_until_the_first_ends(path, solve, bumpy, refused):
+    def starts_another(x):
+        refused("in use: another run", RuntimeError)
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        solve(starts_another, checkpoint=path)
+    assert solve(bumpy, maxfev=5, checkpoint=path).nfev == 5
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"maxfev": -1},
+        {"variant": "unheard of", "warm_start": ([[0, 0, 0]], [1])},
+        {"callback": 3},
+        {"workers": 2, "args": (threading.Lock(),)},
+    ],
+)
+def test_bad_input_neither_makes_nor_touches_the_file(options, path, solve, bumpy):
+    options = {**options, "constraints": {"type": "ineq", "fun": sum}, "checkpoint": path}
+    with pytest.raises((TypeError, ValueError)):
+        solve(bumpy, **options)
+    assert not path.exists()
+    solve(bumpy, maxfev=5, constraints=options["constraints"], checkpoint=path)
+    path.write_bytes(torn := path.read_bytes()[:-5])
+    with pytest.raises((TypeError, ValueError)):
+        solve(bumpy, **options)
+    assert path.read_bytes() == torn
+
+
+@pytest.mark.parametrize("name", ["missing/run.jsonl", "."])
+def test_unusable_path_fails_before_any_evaluation(name, tmp_path, solve, bumpy, record):
+    fun = record(bumpy)
+    with pytest.raises(OSError, match="checkpoint cannot be written"):
+        solve(fun, checkpoint=tmp_path / name)
+    assert not fun.points
+
+
+def test_file_system_without_locks_gets_a_warning(path, solve, bumpy, monkeypatch):
+    def unsupported(file):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(locking, "_lock", unsupported)
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        assert solve(bumpy, maxfev=5, checkpoint=path).nfev == 5
+
+
+@contextlib.contextmanager
+def room_for(n_bytes):
+    """Have the system cut writes short and then refuse them, as on a full disk."""
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (n_bytes, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+@pytest.mark.parametrize("way", ["serial", "vectorized", "parallel"])
+def test_full_disk_loses_no_value(way, path, solve, assert_same_run):
+    values = []
+
+    def fun(x):
+        values.extend(np.ravel(value := (x**2).sum(axis=0)))
+        return value
+
+    with ThreadPoolExecutor(3) as threads:
+        options = {
+            "vectorized": way == "vectorized",
+            "workers": threads if way == "parallel" else 1,
+        }
+        with room_for(1000), pytest.raises(OSError, match="checkpoint cannot be written") as caught:
+            solve(fun, maxfev=60, checkpoint=path, **options)
+        assert 5 < len(values) < 60
+        assert sorted(caught.value.partial_result.history.fun) == sorted(values)
+        assert_same_run(solve(fun, maxfev=60, checkpoint=path, **options), solve(fun, maxfev=60))
+
+
+def test_optimizer_catches_up_once_there_is_room(path, bounds, lines_of):
+    optimizer = oc.Optimizer(bounds, "direct", checkpoint=path)
+    optimizer.tell(optimizer.ask(), [1.0])
+    with room_for(path.stat().st_size + 10), pytest.raises(OSError, match="checkpoint"):
+        optimizer.ask()
+    X = optimizer.ask()
+    assert len(X) == 6
+    with room_for(path.stat().st_size + 10), pytest.raises(OSError, match="checkpoint") as caught:
+        optimizer.tell(X[:5], np.arange(5))
+    assert caught.value.partial_result.nfev == 6
+    optimizer.tell(X[5], 5)
+    assert [line["fun"] for line in lines_of(path) if "fun" in line] == [1, 0, 1, 2, 3, 4, 5]
