@@ -82,7 +82,8 @@ class Problem:
     start: Array | None
     """Unit coordinates of `x0` or else the best point of a warm start; already evaluated."""
     args: tuple[Any, ...]
-    """The objective's extra arguments, for the user's cheaper models of it."""
+    catch: tuple[type[BaseException], ...]
+    """The objective's `args` and `catch` hold for the user's cheaper models of it too."""
     has_gradient: bool
     has_limit: bool
     """Whether the user set `maxfev`, `maxiter` or `max_time`."""

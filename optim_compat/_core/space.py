@@ -64,13 +64,12 @@ class Space:
         """Map rows of unit coordinates to new full-length points inside the bounds."""
         x = points * self.scale + self.origin
         if self._has_integers:
-            x[:, self.integer] = np.rint(x[:, self.integer])
+            x[:, self.integer] = np.rint(x[:, self.integer]) + 0.0
         for unit, exact in self._anchors:
             np.copyto(x, exact, where=points == unit)
         # Unlike clip, fmax and fmin also bring NaN inside.
         np.fmin(np.fmax(x, self._finite_lower, out=x), self._finite_upper, out=x)
-        x += 0.0  # -0.0 and 0.0 are one point
-        return self.with_fixed(x, self.lower + 0.0) if self.dim < self.free.size else x
+        return self.with_fixed(x, self.lower) if self.dim < self.free.size else x
 
     def to_unit(self, x: Array) -> Array:
         """Map full-length points, one or rows of them, to unit coordinates."""
@@ -122,7 +121,7 @@ class Space:
                 f"The bounds of variable {i}, ({self.lower[i]}, {self.upper[i]}), hold no "
                 "integer; widen them or change integrality."
             )
-        self.lower, self.upper = lower, upper
+        self.lower, self.upper = lower + 0.0, upper + 0.0  # -0.0 and 0.0 are one point
         return mask
 
     def _bring_inside(self, start: Array) -> Array:

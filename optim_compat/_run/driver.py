@@ -187,6 +187,7 @@ class Driver:
             seed=settings.seed,
             start=None if start is None else settings.space.anchor(start),
             args=settings.args,
+            catch=settings.catch,
             has_gradient=bool(settings.jac),
             has_limit=settings.limits.any_set,
             workers=self.width,

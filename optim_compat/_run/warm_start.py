@@ -40,7 +40,7 @@ def _without_repeats(x: Array, fun: Array) -> History:
     least = fun[first]
     np.fmin.at(least, point_of_row.ravel(), fun)
     order = np.argsort(first)
-    return History(x[first[order]], least[order])
+    return History(x[first[order]], least[order], least[order] < np.inf)
 
 
 def _evaluations_of(result: Mapping[str, Any]) -> tuple[Any, Any]:
