@@ -20,7 +20,7 @@ _MOST_CHILDREN = 10**6  # the paper's limit for its GA
 
 
 class Population:
-    """Points in the unit cube with their scores.
+    """Points in the unit cube with their scores. Integers stay unrounded, which keeps diversity.
 
     A score is a row ``(shortfall, merit)``, compared in that order. The shortfall is 0 for a point
     with a value, else its violation of the constraints, or infinite if the objective failed.
@@ -66,6 +66,8 @@ class Population:
             if median < best_median:
                 best_median, improved_at = median, generation
             elif generation - improved_at >= patience * size:
+                if median == best and best[0] == 0:  # among integers, strays keep the spread open
+                    return Stop(Status.CONVERGED, "Half of the population shares the best value.")
                 return Stop(Status.STALLED, "The population has stopped improving.")
             yield from self._breed(n_children)
             yield END_OF_ITERATION

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Steps
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Request, Steps
 from ..._core.arrays import Array
 from ..._core.stops import Status, Stop
 from ..direct.report import report_partition
@@ -72,9 +72,11 @@ class Hybrid(Algorithm):
             yield from population.fill(self._size)
             spread = np.maximum(self._ga_spread, space.tolerance(0.0))
             stop = yield from self._unless_starved(population.evolve(spread, self._ga_target))
+        start = population.elite if len(population.points) else space.snap(space.centre)
+        if (yield Request(start[None], Need.CONSTRAINTS)).violation[0] > 0:
+            stop = Stop(Status.STALLED, "The best individual breaks the constraints.")
         if "sqp" in self._stages and not space.integer.all():
             self.stage = "sqp"
-            start = population.elite if len(population.points) else space.snap(space.centre)
             stop = yield from self._polish(start, stop)
         self.converged = stop.status is Status.CONVERGED
         return stop
@@ -112,11 +114,10 @@ class Hybrid(Algorithm):
 
     def _polish(self, start: Array, earlier: Stop) -> Steps[Stop]:
         descent = yield from descend(self.problem, start, self.space.tolerance(_SQP_STEP))
-        yield END_OF_ITERATION
         if descent.converged and descent.violation == 0:
             return Stop(Status.CONVERGED, "SQP has converged from the best point.")
         # SQP fails at a kink or a hidden boundary, which takes nothing from the stage before.
-        if earlier.status is Status.CONVERGED and not self.problem.constraints.equality_names:
+        if earlier.status is Status.CONVERGED:
             return earlier
         return Stop(Status.STALLED, "SQP did not converge from the best point.")
 

@@ -30,7 +30,7 @@ def minimize_hybrid(
     """Minimize with Hiwa, Hiroyasu and Miki's chain of DIRECT, a genetic algorithm and SQP.
 
     It gives the optimum and a map of the landscape, and suits cheap objectives: expect a few
-    thousand evaluations in 2 variables, and over 100,000 in 10.
+    thousand evaluations in 2 variables, and about 100,000 in 10.
 
     Parameters
     ----------
@@ -66,9 +66,9 @@ def minimize_hybrid(
 
     Notes
     -----
-    It ends by itself, after the last stage. It has converged if SQP has or, without equalities, if
-    the stage before met its tolerance. An iteration is one of DIRECT's, a generation, or the whole
-    of SQP.
+    It ends by itself, after the last stage. It has converged if SQP has, or if the stage before
+    met its tolerance at a feasible point. An iteration is one of DIRECT's or of SQP's, or a
+    generation.
 
     Examples
     --------
