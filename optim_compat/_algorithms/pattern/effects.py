@@ -76,9 +76,8 @@ def read_effects(given: Any, patterns: Patterns) -> PowerLaws:
     """Return the laws that a function, some numbers or an earlier result describe."""
     if callable(given):
         return _ask(given, patterns)
-    if isinstance(given, Mapping):
-        if not isinstance(given := given.get("effects"), Effects):
-            raise ValueError("The result given as effects has none; give a result of method 'ops'.")
+    if isinstance(given, Mapping) and not isinstance(given := given.get("effects"), Effects):
+        raise ValueError("The result given as effects has none; give a result of method 'ops'.")
     if isinstance(given, Effects):
         given = np.column_stack([given.coefficient, given.exponent])
     table = checks.floats("effects", given)

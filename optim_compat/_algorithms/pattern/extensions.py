@@ -1,7 +1,6 @@
 """EPS's extensions, which the paper only names (section 3.2.3): this is our reading of them."""
 
-import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ class Extensions:
         swaps: Any = None,
         models: Any = None,
     ) -> None:
-        self._space, self._width, self._rng = problem.space, problem.workers, rng
+        self._space, self._rng = problem.space, rng
         self._shuffle = checks.flag("shuffle", shuffle)
         self._jumps = checks.number("jumps", jumps, 0, 1)
         self._blocks = _read_swaps(swaps, problem.space.free.size)
@@ -47,21 +46,14 @@ class Extensions:
         if self._blocks:
             ring = [self._blocks[i] for i in rng.permutation(len(self._blocks))]
             pairs = list(zip(ring, ring[1:] + ring[:1], strict=True))
-            yield from self._try_each(incumbent, self._swap, pairs[: 1 if len(ring) == 2 else None])
+            pairs = pairs[:1] if len(ring) == 2 else pairs
+            yield from incumbent.try_each(self._swap(incumbent.x, *pair) for pair in pairs)
         if self._jumps:
             largest = patterns.largest[level.active]
             steps = rng.uniform(level.steps, largest) * rng.choice([-1, 1], largest.size)
             chosen = (level.steps < largest) & (rng.random(largest.size) < self._jumps)
             jumps = zip(level.active[chosen].tolist(), steps[chosen].tolist(), strict=True)
-            yield from self._try_each(incumbent, patterns.move, jumps)
-
-    def _try_each(
-        self, incumbent: Incumbent, make: Callable[..., Array | None], moves: Iterable[Any]
-    ) -> Steps[None]:
-        points = (make(incumbent.x, *move) for move in moves)
-        present = (point for point in points if point is not None)
-        while batch := list(itertools.islice(present, self._width)):
-            yield from incumbent.try_points(batch)
+            yield from incumbent.try_each(patterns.move(incumbent.x, *jump) for jump in jumps)
 
     def _swap(self, x: Array, first: Indices, second: Indices) -> Array | None:
         space = self._space

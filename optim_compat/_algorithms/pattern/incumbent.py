@@ -1,7 +1,8 @@
 """The point that the search stands on, and the comparison of others with it."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +23,7 @@ class Incumbent:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self.width = problem.workers
         space = problem.space
         self.x: Array = space.snap(space.centre) if problem.start is None else problem.start
         self.rank = _UNRANKED
@@ -60,6 +62,12 @@ class Incumbent:
         present = [point for point in points if point is not None]
         return bool(present) and self.take_best(present, (yield from self.rank_points(present)))
 
+    def try_each(self, points: Iterable[Array | None]) -> Steps[None]:
+        """Try points a batch at a time, drawing each batch only after the last was judged."""
+        present = (point for point in points if point is not None)
+        while batch := list(itertools.islice(present, self.width)):
+            yield from self.try_points(batch)
+
     def use_model(self, model: Model | None) -> Steps[None]:
         """Go on with a model, or with the objective itself if None.
 
@@ -91,7 +99,10 @@ class Incumbent:
 
     def _call(self, model: Model, x: Array) -> float:
         self.n_model_calls += 1
-        value = model(x, *self._problem.args)
+        try:
+            value = model(x, *self._problem.args)
+        except self._problem.catch:
+            return math.inf
         if not isinstance(value, float):
             if value is None or np.size(value) != 1:
                 returned = checks.describe(value)

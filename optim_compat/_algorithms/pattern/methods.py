@@ -1,25 +1,33 @@
 """GPS, EPS and OPS."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Steps
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Observations, Problem, Steps
 from ..._core.arrays import Array, Indices
 from ..._core.stops import Status, Stop
+from .boundary import Boundary
 from .calibration import measure_along_lines, measure_at_endpoints
 from .effects import PowerLaws, read_effects
 from .extensions import Extensions
 from .incumbent import Incumbent
+from .learning import Learner
 from .patterns import Patterns
 from .poll import Poll
 from .schedules import Level, by_effect, by_step_size
+from .widening import find_value, leave_plateau
 
+_ROUNDS_WITHOUT_A_VALUE = 500
+_REFINEMENT = 8
 _EVALUATIONS_PER_VARIABLE = 10_000
 _CALIBRATIONS = {"endpoints": (measure_at_endpoints, 100), "lines": (measure_along_lines, 10)}
 _CONVERGED = Stop(Status.CONVERGED, "No pattern improves on x at its smallest step.")
+_NO_VALUE = Stop(Status.STALLED, "Gave up widening the search; set maxfev to search for longer.")
+_RUNAWAY = Stop(Status.STALLED, "x grew without limit: fun seems to have no minimum. Add bounds.")
 
 
 class Gps(Algorithm):
@@ -38,6 +46,7 @@ class Gps(Algorithm):
         min_step: Any = None,
         n_levels: Any = None,
         groups: Any = None,
+        accelerate: Any = True,
     ) -> None:
         super().__init__(problem)
         self.patterns = Patterns(self.space, patterns, max_step, min_step)
@@ -45,17 +54,31 @@ class Gps(Algorithm):
         self.groups = self.patterns.read_groups(groups)
         self.extensions = Extensions(problem, self.rng)
         self.incumbent = Incumbent(problem)
-        self.poll = Poll(self.patterns, self.incumbent, problem.workers)
+        accelerate = checks.flag("accelerate", accelerate)
+        self.poll = Poll(self.patterns, self.incumbent, self.rng, accelerate)
+        self.everything = np.arange(self.patterns.count)
 
     def default_maxfev(self) -> float:
         return _EVALUATIONS_PER_VARIABLE * max(self.space.dim, 1)
 
     def search(self) -> Steps[Stop]:
-        yield from self.incumbent.try_points([self.incumbent.x])
+        patterns, incumbent = self.patterns, self.incumbent
+        known = self.problem.observe()
+        yield from incumbent.try_points([incumbent.x])
+        n_rounds = math.inf if self.problem.has_limit else _ROUNDS_WITHOUT_A_VALUE
+        if np.isnan(known.fun).all():
+            yield from find_value(patterns, incumbent, self.poll, self.rng, n_rounds)
+        if not incumbent.has_value and not self._adopt_best(known):
+            return _NO_VALUE
         yield from self.prepare()
         yield from self._follow([self.schedule(group) for group in self.groups])
-        self.converged = True
-        return _CONVERGED
+        if self._adopt_best(known):
+            yield from self._follow([by_step_size(patterns, self.everything, self.n_levels)])
+        yield from self._finish()
+        while (yield from leave_plateau(patterns, incumbent, self.poll)):
+            yield from self._finish()
+        self.converged = not patterns.has_run_away(incumbent.x)
+        return _CONVERGED if self.converged else _RUNAWAY
 
     def prepare(self) -> Steps[None]:
         """Do whatever the schedule needs first."""
@@ -72,21 +95,47 @@ class Gps(Algorithm):
         """Sweep each group in turn; one that has failed goes on to its next level."""
         incumbent, extensions = self.incumbent, self.extensions
         levels = {schedule: next(schedule) for schedule in schedules}
+        progress = -1.0
         while levels:
-            progress = min(level.progress for level in levels.values())
-            yield from incumbent.use_model(extensions.model_at(progress))
+            if (least := min(level.progress for level in levels.values())) > progress:
+                progress = least
+                yield from incumbent.use_model(extensions.model_at(progress))
             for schedule, level in list(levels.items()):
-                self.poll.set_steps(level.active, level.steps)
-                if not (yield from self.poll.sweep(extensions.order(level.active))):
+                if not (yield from self._improve(level)):
                     yield from extensions.escape(incumbent, self.patterns, level)
                     if (following := next(schedule, None)) is None:
                         del levels[schedule]
                     else:
                         levels[schedule] = following
             yield END_OF_ITERATION
-        yield from incumbent.use_model(None)
-        while (yield from self.poll.sweep(np.arange(self.patterns.count))):
-            yield END_OF_ITERATION
+
+    def _finish(self) -> Steps[None]:
+        """Poll all patterns together, which restores GPS's guarantee, down to the finest steps."""
+        steps = np.array(self.poll.steps)
+        while True:
+            while (yield from self._improve(Level(self.everything, steps, 1.0))):
+                yield END_OF_ITERATION
+            finest = self.patterns.finest_at(self.incumbent.x)
+            if (steps <= 2 * finest).all():
+                return
+            steps = np.minimum(steps, np.maximum(steps / _REFINEMENT, finest))
+
+    def _improve(self, level: Level) -> Steps[bool]:
+        """Make one sweep or, if that fails, a move along the constraints."""
+        poll = self.poll
+        poll.set_steps(level.active, level.steps)
+        if (yield from poll.sweep(self.extensions.order(level.active))):
+            return True
+        if not poll.accelerate or not np.isinf(neighbours := poll.neighbours(level.active)).any():
+            return False
+        boundary = Boundary(self.patterns, self.incumbent, level.active, level.steps)
+        return (yield from boundary.slide(neighbours, bool(self.problem.constraints)))
+
+    def _adopt_best(self, known: Observations) -> bool:
+        """Move to the best point of a warm start if it beats the incumbent."""
+        ranks = [(0.0, value) for value in np.nan_to_num(known.fun, nan=math.inf).tolist()]
+        has_values = not np.isnan(known.fun).all()
+        return has_values and self.incumbent.take_best(list(known.points), ranks)
 
 
 class Eps(Gps):
@@ -103,13 +152,14 @@ class Eps(Gps):
         min_step: Any = None,
         n_levels: Any = None,
         groups: Any = None,
+        accelerate: Any = True,
         shuffle: Any = True,
         jumps: Any = 0.5,
         swaps: Any = None,
         models: Any = None,
     ) -> None:
         steps = {"max_step": max_step, "min_step": min_step, "n_levels": n_levels}
-        super().__init__(problem, patterns=patterns, groups=groups, **steps)
+        super().__init__(problem, patterns=patterns, groups=groups, accelerate=accelerate, **steps)
         self.extensions = Extensions(problem, self.rng, shuffle, jumps, swaps, models)
 
 
@@ -127,6 +177,7 @@ class Ops(Gps):
         min_step: Any = None,
         n_levels: Any = None,
         groups: Any = None,
+        accelerate: Any = True,
         effects: Any = "polls",
         n_samples: Any = None,
         shuffle: Any = False,
@@ -135,28 +186,45 @@ class Ops(Gps):
         models: Any = None,
     ) -> None:
         steps = {"max_step": max_step, "min_step": min_step, "n_levels": n_levels}
-        super().__init__(problem, patterns=patterns, groups=groups, **steps)
+        super().__init__(problem, patterns=patterns, groups=groups, accelerate=accelerate, **steps)
         self.extensions = Extensions(problem, self.rng, shuffle, jumps, swaps, models)
         self._n_samples = None if n_samples is None else checks.count("n_samples", n_samples)
+        self._learner: Learner | None = None
         self._calibration: str | None = None
         count = self.patterns.count
         self._laws = PowerLaws(np.full(count, -np.inf), np.ones(count))
-        if isinstance(effects, str):
-            self._calibration = checks.choice("effects", effects, ["polls", *_CALIBRATIONS])
-        else:
+        if not isinstance(effects, str):
             self._laws = read_effects(effects, self.patterns)
+        elif (name := checks.choice("effects", effects, ["polls", *_CALIBRATIONS])) == "polls":
+            self._learner = Learner(self.patterns)
+        else:
+            self._calibration = name
 
     def prepare(self) -> Steps[None]:
+        patterns, incumbent = self.patterns, self.incumbent
         if self._calibration is not None:
-            measure, n_samples = _CALIBRATIONS.get(self._calibration, (measure_at_endpoints, 3))
+            measure, default = _CALIBRATIONS[self._calibration]
             self.stage = "calibration"
             self._laws = yield from measure(
-                self.patterns, self.incumbent, self._n_samples or n_samples, self.rng
+                patterns, incumbent, self._n_samples or default, self.rng
             )
             self.stage = "search"
+        elif self._learner is not None:
+            self.poll.on_change = self._learner.note
+            level = Level(self.everything, patterns.largest, 0.0)
+            yield from incumbent.use_model(self.extensions.model_at(0.0))
+            yield from self._improve(level)
+            self._learner.begin(level, incumbent.rank[1])
+            yield END_OF_ITERATION
 
     def schedule(self, group: Indices) -> Iterator[Level]:
-        return by_effect(self.patterns, group, self.n_levels, self._laws)
+        learner = self._learner
+        laws = self._laws if learner is None else learner.laws
+        for level in by_effect(self.patterns, group, self.n_levels, laws):
+            yield level
+            if learner is not None:
+                learner.update(level, self.incumbent.rank[1])
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
-        return {**super().report(best_x, best_fun), "effects": self._laws.for_user(self.patterns)}
+        laws = self._laws if self._learner is None else self._learner.fitted()
+        return {**super().report(best_x, best_fun), "effects": laws.for_user(self.patterns)}

@@ -29,8 +29,10 @@ class Patterns:
         The user's step that corresponds to a step of 1 here.
     largest, smallest
         The range of each step.
-    unlimited
-        Whether a step may outgrow `largest`, which is then only a guess at the scale.
+    is_open
+        Whether a pattern moves only variables that have no range.
+    unlimited, longest
+        Whether `largest` is only a guess at the scale, and the length that no move exceeds.
     """
 
     def __init__(self, space: Space, matrix: Any, max_step: Any, min_step: Any) -> None:
@@ -52,10 +54,12 @@ class Patterns:
         self._upper = np.where(space.open, np.minimum(space.unit_upper, far), 1.0)
         self._far = far
         self._axes = [self._as_real_axis(i) for i in range(self.count)]
+        self._leads = abs(rows).argmax(axis=1).tolist() if self.count else []
         self._set_step_range(max_step, min_step)
+        self._reach = abs(self._columns) @ self.longest
 
     def move(self, x: Array, pattern: int, step: float) -> Array | None:
-        """Return the point a signed step from `x`, or None if bounds or rounding leave it at `x`."""
+        """Return the point a signed step from `x`, or None if bounds or rounding undo it."""
         if (axis := self._axes[pattern]) is None:
             entries = slice(*self._rows.indptr[pattern : pattern + 2])
             displacement = np.zeros(x.size)
@@ -86,6 +90,16 @@ class Patterns:
             point = x + displacement * ((point - x)[cut] / displacement[cut]).min()
         point = self.space.snap(point)
         return None if np.array_equal(point, x) else point
+
+    def distance(self, x: Array, point: Array, pattern: int) -> float:
+        """Return the length of the step that a move along a pattern really took."""
+        lead = self._leads[pattern]
+        return abs(point.item(lead) - x.item(lead))
+
+    def limit(self, displacement: Array) -> Array:
+        """Shorten a sum of moves so that no variable goes farther than the longest steps allow."""
+        over = np.abs(displacement) > self._reach
+        return displacement * (self._reach[over] / np.abs(displacement[over])).min(initial=1.0)
 
     def combine(self, steps: Array) -> Array:
         """Return the displacement of one signed step along each pattern."""
@@ -127,12 +141,12 @@ class Patterns:
 
     def _set_step_range(self, max_step: Any, min_step: Any) -> None:
         space = self.space
-        is_open = self._least(space.open[self._variables].astype(float)) > 0
-        self.unlimited: Mask = is_open & (max_step is None)
+        self.is_open: Mask = self._least(space.open[self._variables].astype(float)) > 0
+        self.unlimited: Mask = self.is_open & (max_step is None)
         whole = self._first_to_move(np.where(space.integer, 1 / space.scale, 0.0))
         self._whole_step = whole
 
-        largest = np.where(is_open, 1.0, 0.5)
+        largest = np.where(self.is_open, 1.0, 0.5)
         if max_step is not None:
             largest = self._read_steps("max_step", max_step)
         xtol = self._first_to_move(space.tolerance(np.nan))
@@ -149,6 +163,7 @@ class Patterns:
             smallest = np.where(xtol > 0, xtol, _FLOAT_RESOLUTION)
         self.smallest: Array = np.maximum(smallest, whole).clip(max=_FARTHEST)
         self.largest: Array = np.maximum(largest, self.smallest)
+        self.longest: Array = np.where(self.unlimited, _FARTHEST, self.largest)
 
     def _read_steps(self, name: str, given: Any) -> Array:
         steps = checks.one_each(name, given, self.n_given, per="pattern")[self.given_index]

@@ -11,8 +11,6 @@ from ..._core.arrays import Array, Indices
 from .incumbent import Incumbent, Rank
 from .patterns import Patterns
 
-_LONGEST_STEP = 1e300
-
 
 class Poll:
     """Sweeps over patterns. Direction ``2 * i`` goes along pattern i, and ``2 * i + 1`` against.
@@ -22,72 +20,136 @@ class Poll:
     steps
         The step that the schedule last gave each pattern.
     on_change
-        Told each polled pattern, its step, and by how much the value changed.
+        Told each pattern polled at its step, the distance moved, and the change in value.
     """
 
-    def __init__(self, patterns: Patterns, incumbent: Incumbent, width: int) -> None:
-        self._patterns = patterns
-        self._incumbent = incumbent
-        self._width = width
+    def __init__(
+        self, patterns: Patterns, incumbent: Incumbent, rng: np.random.Generator, accelerate: bool
+    ) -> None:
+        self._patterns, self._incumbent, self._rng = patterns, incumbent, rng
+        self.accelerate = accelerate
         self.on_change: Callable[[int, float, float], None] | None = None
         self.steps: list[float] = patterns.largest.tolist()
-        self._strides = self.steps.copy()  # the steps, lengthened by runs of success
-        self._limits = np.where(patterns.unlimited, _LONGEST_STEP, patterns.largest).tolist()
+        self._strides: dict[int, float] = {}  # steps that runs of success have lengthened
         self._first = list(range(0, 2 * patterns.count, 2))  # the way that last succeeded
         self._failed_at = [-1] * (2 * patterns.count)  # the incumbent's n_moves at the time
+        self._failed_with = [math.nan] * (2 * patterns.count)
+        self._winners: set[int] = set()  # the patterns that have succeeded in this sweep
+        self._anchor: Array | None = None
 
     def set_steps(self, members: Indices, steps: Array) -> None:
         """Give some patterns new steps."""
         for pattern, step in zip(members.tolist(), steps.tolist(), strict=True):
             if step != self.steps[pattern]:
-                self.steps[pattern] = self._strides[pattern] = step
+                self.steps[pattern] = step
+                self._strides.pop(pattern, None)
                 self._failed_at[2 * pattern] = self._failed_at[2 * pattern + 1] = -1
+                self._anchor = None
+
+    def lengthen(self, pattern: int, stride: float) -> None:
+        """Poll a pattern from a longer step, which halves with each sweep."""
+        if stride > self.steps[pattern]:
+            self._strides[pattern] = stride
+
+    def neighbours(self, members: Indices) -> Array:
+        """Return the values a step along and against each pattern, after a sweep that failed.
+
+        They are infinite where there is no value, and NaN where a bound is in the way.
+        """
+        return np.reshape(self._failed_with, (-1, 2))[members]
 
     def sweep(self, order: Indices) -> Steps[bool]:
         """Poll the patterns in turn, and say whether they are worth another sweep."""
-        incumbent, first = self._incumbent, self._first
-        n_moves = incumbent.n_moves
-        queue = deque(first[pattern] ^ turn for pattern in order.tolist() for turn in (0, 1))
-        while queue:
-            directions, points = self._next_trials(queue)
-            if points:
-                ranks = yield from incumbent.rank_points(points)
-                self._judge(directions, points, ranks, queue)
-        return incumbent.n_moves > n_moves
+        incumbent, members = self._incumbent, order.tolist()
+        start, n_moves = incumbent.x, incumbent.n_moves
+        directions = [self._first[pattern] ^ turn for pattern in members for turn in (0, 1)]
+        queue = deque(directions)
+        self._winners.clear()
+        while trials := self._take(queue, {}):
+            points = list(trials.values())
+            if incumbent.width > 1:
+                points = self._fill_batch(trials, directions, order)
+            self._judge(list(trials), points, (yield from incumbent.rank_points(points)), queue)
+        lengthened = self._strides.keys() & members
+        for pattern in lengthened:
+            self.lengthen(pattern, self._strides.pop(pattern) / 2)
+        moved = incumbent.n_moves > n_moves
+        if moved and self.accelerate:
+            anchor, self._anchor = self._anchor, start
+            if anchor is not None or len(self._winners) > 1:
+                yield from self._extrapolate(start if anchor is None else anchor)
+        return moved or bool(lengthened)
 
-    def _next_trials(self, queue: deque[int]) -> tuple[list[int], list[Array]]:
+    def _take(self, queue: deque[int], trials: dict[int, Array]) -> dict[int, Array]:
+        """Add the next directions that may yet improve, with their points, up to a batch."""
         incumbent = self._incumbent
-        directions: list[int] = []
-        points: list[Array] = []
-        while queue and len(points) < self._width:
+        while queue and len(trials) < incumbent.width:
             direction = queue.popleft()
-            if self._failed_at[direction] == incumbent.n_moves:
+            pattern = direction >> 1
+            if self._failed_at[direction] == incumbent.n_moves and pattern not in self._strides:
                 continue
-            stride = self._strides[direction >> 1]
-            point = self._patterns.move(
-                incumbent.x, direction >> 1, -stride if direction & 1 else stride
-            )
-            if point is not None:
-                directions.append(direction)
-                points.append(point)
-        return directions, points
+            if pattern in self._winners and direction != self._first[pattern]:
+                continue
+            stride = self._strides.get(pattern) or self.steps[pattern]
+            point = self._patterns.move(incumbent.x, pattern, -stride if direction & 1 else stride)
+            if point is None:
+                self._failed_with[direction] = math.nan
+            else:
+                trials[direction] = point
+        return trials
+
+    def _fill_batch(
+        self, trials: dict[int, Array], directions: list[int], order: Indices
+    ) -> list[Array]:
+        """Give idle workers the start of the next sweep, and then random sums of steps."""
+        incumbent = self._incumbent
+        if len(trials) < incumbent.width:
+            self._take(deque(directions), trials)
+        points = list(trials.values())
+        if self.accelerate and len(points) < incumbent.width:
+            radius = np.zeros(self._patterns.count)
+            radius[order] = np.array(self.steps)[order]
+            spare = range(incumbent.width - len(points))
+            points += [self._patterns.scatter(incumbent.x, radius, self._rng) for _ in spare]
+        return points
 
     def _judge(
         self, directions: list[int], points: list[Array], ranks: list[Rank], queue: deque[int]
     ) -> None:
-        incumbent = self._incumbent
-        before = incumbent.rank
-        for direction, rank in zip(directions, ranks, strict=True):
-            pattern = direction >> 1
-            if self.on_change is not None and (change := abs(rank[1] - before[1])) < math.inf:
-                self.on_change(pattern, self._strides[pattern], change)
-            if rank < before:
-                self._first[pattern] = direction
-                queue.appendleft(direction)
-                self._strides[pattern] = min(2 * self._strides[pattern], self._limits[pattern])
-            elif self._strides[pattern] > self.steps[pattern]:
-                self._strides[pattern] = max(self._strides[pattern] / 2, self.steps[pattern])
-                queue.appendleft(direction)
-            else:
-                self._failed_at[direction] = incumbent.n_moves
+        incumbent, patterns = self._incumbent, self._patterns
+        x, before, n_moves = incumbent.x, incumbent.rank, incumbent.n_moves
         incumbent.take_best(points, ranks)
+        for direction, point, rank in zip(directions, points, ranks, strict=False):
+            pattern = direction >> 1
+            is_plain = pattern not in self._strides
+            if is_plain and self.on_change is not None and max(rank[1], before[1]) < math.inf:
+                self.on_change(pattern, patterns.distance(x, point, pattern), rank[1] - before[1])
+            if not rank < before:
+                if is_plain:
+                    self._failed_at[direction], self._failed_with[direction] = n_moves, rank[1]
+                continue
+            step = self.steps[pattern]
+            if point is incumbent.x and math.isclose(
+                patterns.distance(x, point, pattern), step, rel_tol=1e-3
+            ):  # a step back would return to x
+                self._failed_at[direction ^ 1] = incumbent.n_moves
+                self._failed_with[direction ^ 1] = before[1]
+            if self.accelerate:
+                queue.appendleft(direction)
+                if pattern in self._winners and point is incumbent.x:
+                    doubled = 2 * self._strides.get(pattern, step)
+                    self.lengthen(pattern, min(doubled, patterns.longest.item(pattern)))
+            self._first[pattern] = direction
+            self._winners.add(pattern)
+
+    def _extrapolate(self, origin: Array) -> Steps[None]:
+        """Hooke and Jeeves's move: repeat the latest progress, doubling it while that helps."""
+        incumbent, patterns = self._incumbent, self._patterns
+        displacement = incumbent.x - origin
+        factors = np.linspace(0, 2, incumbent.width + 1)[1:] if incumbent.width > 1 else [1.0]
+        while True:
+            x = incumbent.x
+            points = [patterns.shift(x, patterns.limit(k * displacement)) for k in factors]
+            if not (yield from incumbent.try_points(points)):
+                return
+            displacement = 2 * (incumbent.x - x)

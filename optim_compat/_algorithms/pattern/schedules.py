@@ -33,7 +33,11 @@ def by_step_size(patterns: Patterns, group: Indices, n_levels: int | None) -> It
 def by_effect(
     patterns: Patterns, group: Indices, n_levels: int | None, laws: PowerLaws
 ) -> Iterator[Level]:
-    """OPS: at each level, the steps that have one expected effect, which falls geometrically."""
+    """OPS: at each level, the steps that have one expected effect, which falls geometrically.
+
+    `laws` may change between levels, so a level is fixed by the mean logarithm of its steps. That
+    ends at the mean for the smallest steps, as in section 6.1.
+    """
     felt = group[laws.log_top[group] > -np.inf]
     if not felt.size:
         yield from by_step_size(patterns, group, n_levels)
@@ -41,10 +45,14 @@ def by_effect(
     largest, smallest = patterns.largest[felt], patterns.smallest[felt]
     top, exponent = laws.log_top[felt], laws.exponent[felt]
     span = np.log(largest) - np.log(smallest)
-    # Section 6.1: at the last effect, the steps are on average the smallest ones.
-    last = np.average(top - exponent * span, weights=1 / exponent)
     count = n_levels or math.ceil(span.max() / math.log(2)) + 1
-    for level, effect in enumerate(np.linspace(top.max(), last, count)[:-1]):
-        steps = np.maximum(largest * np.exp(np.minimum(effect - top, 0) / exponent), smallest)
-        yield Level(felt[top >= effect], steps[top >= effect], level / count)
+    log_shares = np.linspace(np.mean((top.max() - top) / exponent), -span.mean(), count)
+    steps, active = largest, top == top.max()
+    for level, mean_log_share in enumerate(log_shares[:-1]):
+        top = laws.log_top[felt]
+        effect = (mean_log_share + np.mean(top / exponent)) / np.mean(1 / exponent)
+        log_share = (effect - top) / exponent
+        active |= log_share < 1e-9
+        steps = (largest * np.exp(log_share.clip(max=0))).clip(smallest, steps)
+        yield Level(felt[active], steps[active], level / count)
     yield Level(group, patterns.smallest[group], 1.0)

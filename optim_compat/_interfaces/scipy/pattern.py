@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..._algorithms.pattern import Eps, Gps, Ops
+from ..._core.algorithm import Algorithm
 from ..._run.options import CommonOptions
 from .bridge import solve
 
@@ -24,6 +25,7 @@ def minimize_gps(
     min_step: ArrayLike | None = None,
     n_levels: int | None = None,
     groups: Iterable[Iterable[int]] | None = None,
+    accelerate: bool = True,
     keep_history: bool = True,
     **options: Unpack[CommonOptions],
 ) -> OptimizeResult:
@@ -50,6 +52,9 @@ def minimize_gps(
         By default each step is half the one before.
     groups : lists of pattern indices, optional
         Each group goes through its levels at its own pace. Patterns in no list form one more.
+    accelerate : bool, default True
+        Whether to repeat and lengthen moves that succeed, and to follow slanted constraints. If
+        False, every move is one step along one pattern.
     keep_history : bool, default True
         If False, memory stays flat, ``history`` is None and a point may be evaluated twice.
     **options
@@ -73,15 +78,7 @@ def minimize_gps(
     >>> oc.minimize_gps(crease, [0, 0]).x.round(4)
     array([40. , -0.2])
     """
-    own = {
-        "patterns": patterns,
-        "max_step": max_step,
-        "min_step": min_step,
-        "n_levels": n_levels,
-        "groups": groups,
-        "keep_history": keep_history,
-    }
-    return solve(Gps, fun, x0, args, bounds, constraints, callback, {**own, **options})
+    return _solve(Gps, **locals())
 
 
 def minimize_eps(
@@ -92,11 +89,18 @@ def minimize_eps(
     bounds: Any = None,
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
+    patterns: ArrayLike | None = None,
+    max_step: ArrayLike | None = None,
+    min_step: ArrayLike | None = None,
+    n_levels: int | None = None,
+    groups: Iterable[Iterable[int]] | None = None,
+    accelerate: bool = True,
     shuffle: bool = True,
     jumps: float = 0.5,
     swaps: Iterable[Iterable[int]] | None = None,
     models: Sequence[Callable[..., Any]] | None = None,
-    **options: Any,
+    keep_history: bool = True,
+    **options: Unpack[CommonOptions],
 ) -> OptimizeResult:
     """Minimize with extended pattern search (EPS): GPS with ways out of local minima.
 
@@ -104,6 +108,8 @@ def minimize_eps(
     ----------
     fun, x0, args, bounds, constraints, callback
         As in `minimize_gps`.
+    patterns, max_step, min_step, n_levels, groups, accelerate, keep_history
+        Likewise.
     shuffle : bool, default True
         Whether each sweep takes the patterns in a new random order.
     jumps : float, default 0.5
@@ -115,7 +121,7 @@ def minimize_eps(
         Cheaper versions of `fun`, coarsest first, each called as ``model(x, *args)`` on one point
         in this process. They and then `fun` each guide an equal share of the levels.
     **options
-        Those of `minimize_gps`.
+        The `CommonOptions`.
 
     Returns
     -------
@@ -131,8 +137,7 @@ def minimize_eps(
     >>> oc.minimize_eps(crease, bounds=[(-5, 5)] * 2, swaps=[[0], [1]], rng=0).x.round(4)
     array([ 4. , -0.2])
     """
-    own = {"shuffle": shuffle, "jumps": jumps, "swaps": swaps, "models": models}
-    return solve(Eps, fun, x0, args, bounds, constraints, callback, {**own, **options})
+    return _solve(Eps, **locals())
 
 
 def minimize_ops(
@@ -143,9 +148,20 @@ def minimize_ops(
     bounds: Any = None,
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
+    patterns: ArrayLike | None = None,
+    max_step: ArrayLike | None = None,
+    min_step: ArrayLike | None = None,
+    n_levels: int | None = None,
+    groups: Iterable[Iterable[int]] | None = None,
+    accelerate: bool = True,
     effects: Any = "polls",
     n_samples: int | None = None,
-    **options: Any,
+    shuffle: bool = False,
+    jumps: float = 0.0,
+    swaps: Iterable[Iterable[int]] | None = None,
+    models: Sequence[Callable[..., Any]] | None = None,
+    keep_history: bool = True,
+    **options: Unpack[CommonOptions],
 ) -> OptimizeResult:
     """Minimize with objective function effect based pattern search (OPS).
 
@@ -156,6 +172,8 @@ def minimize_ops(
     ----------
     fun, x0, args, bounds, constraints, callback
         As in `minimize_gps`.
+    patterns, max_step, min_step, n_levels, groups, accelerate, keep_history
+        Likewise.
     effects : str, callable, array or OptimizeResult, default "polls"
         Where each pattern's expected change, ``coefficient * step**exponent``, comes from:
 
@@ -169,8 +187,10 @@ def minimize_ops(
         - An earlier result of this method, or its ``effects``.
     n_samples : int, optional
         The number of random points: by default 100 for ``"endpoints"`` and 10 for ``"lines"``.
+    shuffle, jumps, swaps, models
+        As in `minimize_eps`, but all off by default.
     **options
-        Those of `minimize_gps` and of `minimize_eps`, whose `shuffle` and `jumps` are off here.
+        The `CommonOptions`.
 
     Returns
     -------
@@ -187,5 +207,10 @@ def minimize_ops(
     >>> oc.minimize_ops(trough, bounds=[(0, 1), (0, 1)]).x.round(4)
     array([0.4, 0.2])
     """
-    own = {"effects": effects, "n_samples": n_samples}
-    return solve(Ops, fun, x0, args, bounds, constraints, callback, {**own, **options})
+    return _solve(Ops, **locals())
+
+
+def _solve(method: type[Algorithm], options: dict[str, Any], **arguments: Any) -> OptimizeResult:
+    names = ("fun", "x0", "args", "bounds", "constraints", "callback")
+    fun, x0, args, bounds, constraints, callback = map(arguments.pop, names)
+    return solve(method, fun, x0, args, bounds, constraints, callback, {**arguments, **options})

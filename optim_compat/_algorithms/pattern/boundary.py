@@ -1,0 +1,119 @@
+"""Moves along a constraint that lies at a slant to the patterns, where every poll fails.
+
+All vectors here have one entry per active pattern, in units of its step.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..._core.algorithm import Need, Request, Steps
+from ..._core.arrays import Array, Indices, Mask
+from .incumbent import Incumbent
+from .patterns import Patterns
+
+_BISECTIONS = 9
+_TILTS = (0.0, *(4.0**-power for power in range(6, -1, -1)))
+_SIGNS = np.array([1.0, -1.0])
+
+
+class Boundary:
+    """The constraints within a step of the incumbent, after a sweep that failed."""
+
+    def __init__(
+        self, patterns: Patterns, incumbent: Incumbent, active: Indices, steps: Array
+    ) -> None:
+        self._patterns, self._incumbent = patterns, incumbent
+        self._active, self._steps = active, steps
+
+    def slide(self, neighbours: Array, has_declared: bool) -> Steps[bool]:
+        """Go downhill along the constraints, given the polls' values, and say whether it helped."""
+        incumbent = self._incumbent
+        blocked, n_moves = np.isinf(neighbours), incumbent.n_moves
+        gradient = _slopes(neighbours, np.array(incumbent.rank[1]))
+        if blocked.any(axis=1).sum() < 2 or not gradient.any():
+            return False
+        at_bound, side = np.nonzero(np.isnan(neighbours))
+        normals = np.zeros((len(at_bound), len(neighbours)))  # they point inwards
+        normals[np.arange(len(at_bound)), at_bound] = -_SIGNS[side]
+        if has_declared:
+            declared, broken = yield from self._declared_normals()
+            normals, blocked = np.vstack([normals, declared]), blocked & ~broken
+        if (sides := blocked @ _SIGNS).any():
+            normals = np.vstack([normals, (yield from self._hidden_normal(sides))])
+        normals = normals[normals.any(axis=1)]
+        if len(normals):
+            normals /= np.abs(normals).max(axis=1, keepdims=True)
+            gradient /= np.abs(gradient).max()
+            downhill = (
+                normals.T @ nnls(normals.T, gradient, maxiter=100 * len(normals))[0] - gradient
+            )
+            if (size := np.abs(downhill).max()) > 1e-9:
+                inwards = np.linalg.lstsq(normals, np.ones(len(normals)))[0]
+                yield from self._advance(downhill / size, inwards)
+        return incumbent.n_moves > n_moves
+
+    def _declared_normals(self) -> Steps[tuple[Array, Mask]]:
+        """Return the gradients of the inequalities that a poll breaks, and which polls do."""
+        x = self._incumbent.x
+        moves = zip(self._active.tolist(), self._steps.tolist(), strict=True)
+        polls = [self._patterns.move(x, i, sign * step) for i, step in moves for sign in (1, -1)]
+        points = np.array([x, *(x if point is None else point for point in polls)])
+        margins = (yield Request(points, Need.CONSTRAINTS)).inequalities
+        margins[1:][[point is None for point in polls]] = np.nan
+        around = margins[1:].T.reshape(-1, len(self._active), 2)
+        near = (around < 0).any(axis=(1, 2))
+        return _slopes(around[near], margins[0, near, None]), (around < 0).any(axis=0)
+
+    def _hidden_normal(self, sides: Array) -> Steps[Array]:
+        """Take the boundary for a plane, and bisect for where the blocked directions meet it."""
+        patterns, incumbent = self._patterns, self._incumbent
+        members = np.flatnonzero(sides)
+        if len(members) == 1:
+            return -sides
+        inside = self._shift(incumbent.x, -sides / len(members))
+        inside = incumbent.x if inside is None else inside
+        angles = np.full(len(members), math.pi / 4)  # their tangents are the distances
+        for halving in range(_BISECTIONS):
+            steps = (sides * self._steps)[members] * np.tan(angles)
+            moves = zip(self._active[members].tolist(), steps.tolist(), strict=True)
+            moved = [patterns.move(inside, *move) for move in moves]
+            points = [inside if point is None else point for point in moved]
+            ranks = yield from incumbent.rank_points(points)
+            incumbent.take_best(points, ranks)
+            has_value = np.isfinite(ranks).all(axis=1)
+            angles += np.where(has_value, 1, -1) * math.pi / 8 / 2**halving
+        normal = np.zeros(len(sides))
+        normal[members] = -sides[members] / np.tan(angles)
+        return normal
+
+    def _advance(self, along: Array, inwards: Array) -> Steps[None]:
+        """Take doubling steps, each tilted inwards just enough to clear a curved boundary."""
+        incumbent, length, tilts = self._incumbent, 1.0, list(_TILTS)
+        while tilts:
+            point = self._shift(incumbent.x, length * (along + tilts[0] * inwards))
+            if point is None:
+                return
+            ranks = yield from incumbent.rank_points([point])
+            if incumbent.take_best([point], ranks):
+                length *= 2
+            elif ranks[0][1] < math.inf:
+                return
+            else:
+                tilts.pop(0)
+
+    def _shift(self, x: Array, amounts: Array) -> Array | None:
+        steps = np.zeros(self._patterns.count)
+        with np.errstate(over="ignore"):
+            steps[self._active] = amounts * self._steps
+        longest = self._patterns.longest
+        return self._patterns.shift(x, self._patterns.combine(steps.clip(-longest, longest)))
+
+
+def _slopes(neighbours: Array, centre: Array) -> Array:
+    """Return a quarter of the central differences; they are one-sided where a value is missing."""
+    with np.errstate(invalid="ignore"):
+        differences = (neighbours / 4 - centre[..., None] / 4) * _SIGNS
+    known = np.isfinite(differences)
+    return np.asarray(np.where(known, differences, 0).sum(-1) / np.maximum(known.sum(-1), 1))
