@@ -188,6 +188,8 @@ class Objective:
     ----------
     solves : int
         Bearing solves begun so far.
+    steps : int
+        Newton steps in those that converged: a measure of work that no clock disturbs.
     dropped : int
         Designs that broke the limits so far.
     """
@@ -195,6 +197,7 @@ class Objective:
     simulator: Simulator
     limits: Limits
     solves: int = 0
+    steps: int = 0
     dropped: int = 0
 
     def __call__(self, points: Array) -> float:
@@ -203,6 +206,7 @@ class Objective:
         for _ in TRACKS:
             self.solves += 1
             flights.append(next(pending))
+            self.steps += flights[-1].steps
             if not self.limits.admit(flights[-1]):
                 self.dropped += 1
                 return np.nan

@@ -68,7 +68,7 @@ class Film:
         nodes = np.arange(x.size).reshape(self.shape)
         along = _links_along(nodes, grid.depth, grid.x, grid.y, velocity[0])
         across = _links_along(nodes.T, grid.depth.T, grid.y, grid.x, velocity[1])
-        self._links = _Links(*map(np.hstack, zip(along, across, strict=True)))
+        self._links = _Links._make(map(np.hstack, zip(along, across, strict=True)))
         self._inner = nodes[1:-1, 1:-1].ravel()
 
         # Where d(outflow of one end) / d(pressure at one end) goes in LAPACK's band storage.
