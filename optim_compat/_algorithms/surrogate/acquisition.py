@@ -7,7 +7,7 @@ from scipy.special import erfcx, log_ndtr, ndtr
 
 from ..._core.arrays import Array, Mask
 from .evidence import Evidence
-from .gaussian_process import GaussianProcess
+from .gaussian_process import MIN_NOISE, GaussianProcess
 
 WARP_QUANTILE = 0.5
 WARP_OFFSET = 0.3
@@ -16,8 +16,9 @@ MEAN_SHIFT = 0.0
 EXPLORE = 1.0
 SUCCESS_POWER = 2.0
 MAX_CONSTRAINT_MODELS = 3  # more constraints than this share one model, of the worst of them
-LIMIT_PENALTY = 0.0
-FAILED_LIE = 0.0
+LIMIT_PENALTY = 3.0
+BLUR = 0.0
+LABEL_NOISE = 0.1
 
 
 class Acquisition:
@@ -32,7 +33,8 @@ class Acquisition:
         self._failure: _Limit | None = None
         if failed.any():
             labels = np.select([failed, succeeded], [1.0, -1.0], np.nan)
-            self._failure = _Limit(points, labels, categorical)
+            self._failure = _Limit(points, labels, categorical, LABEL_NOISE)
+            self._caution = LIMIT_PENALTY * failed[-6:].mean()
 
         self._objective: GaussianProcess | None = None
         if evidence.feasible.any():
@@ -56,9 +58,9 @@ class Acquisition:
         for each in self._limits:
             promise += log_ndtr(each.clearance(points))
         if self._failure is not None:
-            clearance = self._failure.clearance(points)
+            clearance = self._failure.clearance(points, BLUR)
             promise += SUCCESS_POWER * log_ndtr(clearance) + 100 * np.minimum(
-                clearance - LIMIT_PENALTY, 0
+                clearance - self._caution, 0
             )
         return promise
 
@@ -66,16 +68,20 @@ class Acquisition:
 class _Limit:
     """A model of a quantity that must not exceed 0, from its values where they are not NaN."""
 
-    def __init__(self, points: Array, values: Array, categorical: Mask) -> None:
+    def __init__(
+        self, points: Array, values: Array, categorical: Mask, min_noise: float = MIN_NOISE
+    ) -> None:
         known = ~np.isnan(values)
         mean, scale = values[known].mean(), max(values[known].std(), 0.1)
-        self.model = GaussianProcess.fit(points[known], (values[known] - mean) / scale, categorical)
+        self.model = GaussianProcess.fit(
+            points[known], (values[known] - mean) / scale, categorical, min_noise
+        )
         self.limit = -mean / scale
 
-    def clearance(self, points: Array) -> Array:
+    def clearance(self, points: Array, blur: float = 0.0) -> Array:
         """Return by how many standard deviations each point is expected to keep the limit."""
         mean, deviation = self.model.predict(points)
-        return np.asarray((self.limit - mean) / deviation)
+        return np.asarray((self.limit - mean) / np.hypot(deviation, blur))
 
 
 def warp(values: Array) -> Array:

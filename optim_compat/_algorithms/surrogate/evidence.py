@@ -6,6 +6,8 @@ import numpy as np
 
 from ..._core.arrays import Array, Indices, Mask
 
+_FIRST_VALUES = 9
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -53,6 +55,17 @@ class Evidence:
     def taken(self) -> Array:
         """The finished points, then the pending ones."""
         return np.concatenate([self.points, self.pending])
+
+    def has_stalled(self, window: int, share: float) -> bool:
+        """Say whether the last `window` values added at most `share` to the search's progress.
+
+        Progress is measured from the median of the first values.
+        """
+        values = self.values[self.feasible & np.isfinite(self.values)] / 4  # cannot overflow
+        if len(values) <= window:
+            return False
+        progress = np.median(values[:_FIRST_VALUES]) - values.min()
+        return bool(values[:-window].min() - values.min() <= share * progress)
 
     def ranking(self) -> Indices:
         """Return the rows from best to worst: feasible by value, infeasible, then failed."""

@@ -53,11 +53,13 @@ class GaussianProcess:
         self._white_targets = self._whitener @ targets
 
     @classmethod
-    def fit(cls, points: Array, targets: Array, categorical: Mask) -> "GaussianProcess":
+    def fit(
+        cls, points: Array, targets: Array, categorical: Mask, min_noise: float = MIN_NOISE
+    ) -> "GaussianProcess":
         """Return the posterior under the most probable kernel."""
         rows = np.linspace(0, len(points) - 1, min(len(points), MAX_FITTED_POINTS)).astype(int)
         return cls(
-            _fit_kernel(points[rows], targets[rows], Geometry.of(points, categorical)),
+            _fit_kernel(points[rows], targets[rows], Geometry.of(points, categorical), min_noise),
             points,
             targets,
         )
@@ -69,7 +71,7 @@ class GaussianProcess:
         return white @ self._white_targets, np.sqrt(np.maximum(variance, 1e-12))
 
     def no_lower_than(self, floor: float, points: Array) -> "GaussianProcess":
-        """Return the posterior if `points` were known to have their predicted values, or `floor`."""
+        """Return the posterior if `points` had their predicted values, or else `floor`."""
         if not len(points):
             return self
         targets = np.maximum(self.predict(points)[0], floor)
@@ -88,7 +90,7 @@ def _inverse_cholesky(covariance: Array) -> Array:
     return np.asarray(lapack.dtrtri(factor, lower=True)[0])
 
 
-def _fit_kernel(points: Array, targets: Array, geometry: Geometry) -> Kernel:
+def _fit_kernel(points: Array, targets: Array, geometry: Geometry, min_noise: float) -> Kernel:
     count, dimension = points.shape
     squared_gaps = 5 * geometry.squared_gaps(points).reshape(dimension, -1)
 
@@ -104,7 +106,7 @@ def _fit_kernel(points: Array, targets: Array, geometry: Geometry) -> Kernel:
         decay = signal * np.exp(-distances)
         slope = (1 + distances) * decay
         covariance = slope + squares * decay / 3
-        whitener = _inverse_cholesky(covariance + (noise + MIN_NOISE) * np.eye(count))
+        whitener = _inverse_cholesky(covariance + (noise + min_noise) * np.eye(count))
         precision = whitener.T @ whitener
         alpha = precision @ targets
         value = targets @ alpha / 2 - np.log(whitener.diagonal()).sum()  # (5.8)
@@ -124,4 +126,4 @@ def _fit_kernel(points: Array, targets: Array, geometry: Geometry) -> Kernel:
         options={"maxfun": MAX_LIKELIHOOD_CALLS, "ftol": 1e-4, "gtol": 0.05},
     ).x
     settings = medians * np.exp(spreads * scores)
-    return Kernel(geometry, settings[:-2], settings[-2], settings[-1] + MIN_NOISE)
+    return Kernel(geometry, settings[:-2], settings[-2], settings[-1] + min_noise)

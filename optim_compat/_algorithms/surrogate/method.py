@@ -51,18 +51,13 @@ class Surrogate(Algorithm):
 
     @property
     def converged(self) -> bool:  # type: ignore[override]
-        """Whether the latest evaluations gained next to nothing, beside the typical value."""
-        seen = self.problem.observe()
-        values = seen.fun[np.isfinite(seen.fun) & (seen.violation == 0)] / 4
-        earlier = values[: -(_QUIET_EVALUATIONS + self.space.dim)]
-        if not len(earlier):
-            return False
-        scale = np.median(values[: len(earlier) + 1]) - values.min()
-        return bool(earlier.min() - values.min() <= _NEGLIGIBLE_GAIN * scale)
+        """Whether the latest evaluations gained next to nothing."""
+        return self._evidence().has_stalled(_QUIET_EVALUATIONS + self.space.dim, _NEGLIGIBLE_GAIN)
 
     def _evidence(self) -> Evidence:
         seen, snap = self.problem.observe(), self._grid.snap
-        return Evidence(snap(seen.points), seen.fun, -seen.inequalities, snap(seen.pending))
+        margins = seen.inequalities if len(seen.points) else np.empty((0, 0))
+        return Evidence(snap(seen.points), seen.fun, -margins, snap(seen.pending))
 
 
 def _grid(space: Space) -> ParameterSpace:

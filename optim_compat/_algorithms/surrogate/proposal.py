@@ -18,12 +18,15 @@ LOCAL_CANDIDATES = 300
 REFINEMENTS = 2
 REFINING_CANDIDATES = 100
 PARENTS = 5
-N0 = 4
-N1 = 0.3
+N0 = 3
+N1 = 0.25
 DESIGN_CANDIDATES = 10
 MARGIN = 0.0
 STEPS = (0.01, 0.4)
 BOXES = 3
+COVER_EVERY = 4
+STALL = 4
+STALL_SHARE = 0.01
 
 
 def propose(
@@ -51,10 +54,13 @@ def propose(
     dimension = len(space.parameters)
     if n_initial is None:
         n_initial = N0 + int(N1 * dimension)
-    candidates = _Candidates(space, evidence.taken, penalty)
+    candidates = _Candidates(space, evidence.taken, penalty, rng)
     count = len(evidence.taken)
     if count < n_initial or not evidence.is_informative:
-        return _spread_out(candidates, evidence.taken, rng)
+        return _spread_out(candidates, evidence, rng)
+    if count % COVER_EVERY == 0 and evidence.has_stalled(STALL + dimension, STALL_SHARE):
+        # A model that is sure of itself can be wrong. This makes the search dense, as DIRECT's is.
+        return _spread_out(candidates, evidence, rng)
 
     evidence = _most_relevant(evidence, space.categorical, rng)
     acquisition = Acquisition(evidence, space.categorical)
@@ -82,9 +88,13 @@ class _Candidates:
     """Turns positions into untried points of the least penalty."""
 
     def __init__(
-        self, space: ParameterSpace, taken: Array, penalty: Callable[[Array], Array] | None
+        self,
+        space: ParameterSpace,
+        taken: Array,
+        penalty: Callable[[Array], Array] | None,
+        rng: np.random.Generator,
     ) -> None:
-        self.space = space
+        self.space, self._rng = space, rng
         self._taken = set(point_keys(taken))
         self._penalty = penalty or (lambda points: np.zeros(len(points)))
         self._least_penalty = 0.0
@@ -92,6 +102,9 @@ class _Candidates:
     def among(self, positions: Array) -> Array:
         """Return candidates from `positions`, or failing that from anywhere in the space."""
         points = self._untried(self.space.snap(positions))
+        if not (self._penalty(points) == 0).any():
+            anywhere = self._rng.random((GLOBAL_CANDIDATES, positions.shape[1]))
+            points = np.concatenate([points, self._untried(self.space.snap(anywhere))])
         if not (self._penalty(points) == 0).any():
             # A list of more points than are taken must hold an untried one.
             listed = self.space.first_points(len(self._taken) + SMALL_SPACE)
@@ -110,14 +123,16 @@ class _Candidates:
         return points[list(rows.values())]
 
 
-def _spread_out(candidates: _Candidates, taken: Array, rng: np.random.Generator) -> Array | None:
+def _spread_out(
+    candidates: _Candidates, evidence: Evidence, rng: np.random.Generator
+) -> Array | None:
     """Return the centre first, then centres of DIRECT's boxes that are far from all taken."""
-    space = candidates.space
+    space, taken = candidates.space, evidence.taken
     dimension, categorical = len(space.parameters), space.categorical
     if not len(taken):
         return np.array(candidates.among(np.full((1, dimension), 0.5))[0])
     boxes = BOXES  # along each side; divided again before they can run short, or stay too coarse
-    while boxes ** min(dimension, 2) < len(taken):
+    while boxes ** np.clip((~categorical).sum(), 1, 2) <= len(taken):
         boxes *= 3
     positions = rng.random((DESIGN_CANDIDATES, dimension))
     centres = (np.floor(positions * boxes) + 0.5) / boxes
@@ -127,7 +142,10 @@ def _spread_out(candidates: _Candidates, taken: Array, rng: np.random.Generator)
     geometry, weights = Geometry.of(pool, categorical), np.where(categorical, 0.25, 1.0)
     squares = geometry.squared_distances(pool, taken[-MAX_MODELLED:], weights)
     crowding = ((squares + 1e-12) ** -2).sum(axis=1)
-    return np.array(pool[crowding.argmin()])
+    bad = np.append(~evidence.feasible, np.zeros(len(evidence.pending), bool))[-MAX_MODELLED:]
+    # One failure may be chance; two side by side mark a region to keep out of.
+    doomed = bad[squares.argsort(axis=1)[:, :2]].sum(axis=1) == 2
+    return np.array(pool[np.lexsort((crowding, doomed & evidence.feasible.any()))[0]])
 
 
 def _neighbours(

@@ -80,7 +80,8 @@ def _doubts(
         math.prod(min(p.size, _SMALL_SPACE + 1) for p in layout.parameters[:99]) <= _SMALL_SPACE
     )
     oldest = 0 if is_small else len(trials) - _DOUBT_LASTS
-    stems, weights = [], []
+    stems: list[Array] = []
+    weights: list[float] = []
 
     rows = np.flatnonzero(~whole)
     expected = layout.space.snap(np.nan_to_num(points[rows], nan=0.5))
@@ -94,7 +95,7 @@ def _doubts(
         stem = points[group[0]]
         if np.isnan(points[_begin_like(points, stem)][:, np.isnan(stem)]).all():
             stems.append(stem)
-            weights.append(_MAX_DOUBTS * len(group))
+            weights.append(float(_MAX_DOUBTS * len(group)))  # outweighs all the guesses below
 
     running = np.flatnonzero([trial.state is State.RUNNING for trial in trials])
     for point in pending[len(pending) - min((running >= oldest).sum(), _MAX_DOUBTS) :]:
@@ -103,7 +104,7 @@ def _doubts(
         known = shared.sum(axis=1).max(initial=0)
         if known < len(point) - 1 and not np.isnan(point[known]):
             stems.append(np.where(np.arange(len(point)) <= known, point, np.nan))
-            weights.append(1)
+            weights.append(1.0)
 
     if not stems:
         return None

@@ -61,7 +61,9 @@ def constraint_table(trials: Sequence[Trial]) -> Array:
 def comparable_values(trials: Sequence[Trial]) -> Array:
     """Return the trials' values, with an estimate of the final one for each pruned trial."""
     values = np.array([trial.value for trial in trials], float)
-    rows = np.flatnonzero([trial.state is State.PRUNED for trial in trials] & np.isfinite(values))
+    rows = np.flatnonzero([t.state is State.PRUNED and abs(t.value) < np.inf for t in trials])
+    if not len(rows):
+        return values
     steps = np.array([max(trials[row].progress) for row in rows])
     complete = [t for t in trials if t.state is State.COMPLETE and abs(t.value) < np.inf]
     if not complete:
