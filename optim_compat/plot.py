@@ -63,6 +63,7 @@ def convergence(
         corners = np.flatnonzero(np.isfinite(best) & (best != np.append(np.nan, best[:-1])))
         counts = np.append(corners, len(best) - 1)
         (line,) = ax.plot(counts, best[counts], drawstyle="steps-post", label=label)
+        ax.update_datalim([(0, 0), (len(best) - 1, 0)], updatey=False)  # even with no curve
         if label is not None:
             entries[label] = line
         end = 0
@@ -140,7 +141,7 @@ def partition(
     if len(shown) == 2:
         ax.set_ylim(*extent[:, shown[1]])
     drawing.name_axes(ax, names)
-    drawing.add_legend(ax, entries | _mark_best(ax, result, shown), above=True)
+    drawing.add_legend(ax, entries | _mark_best(ax, result, shown), crowded=True)
     return ax
 
 
@@ -187,12 +188,12 @@ def history(
         dots.update(c=values[best_last], **drawing.colouring(edges))
         drawing.add_colour_bar(ax, ax.scatter(*places[feasible][best_last].T, **dots), edges)
     if not feasible.all():
-        cross = {"marker": "x", "ms": 4, "c": "0.55", "zorder": 0.9, "clip_on": True}
+        cross = {"marker": "x", "ms": 4, "c": "0.55", "zorder": 0.9}
         if len(shown) == 1:  # with no value to stand at, they line the foot of the axes
             places[:, 1], cross["transform"] = 0.02, ax.get_xaxis_transform()
         entries["failed or infeasible"] = _mark(ax, places[~feasible], cross)
     drawing.name_axes(ax, names)
-    drawing.add_legend(ax, entries | _mark_best(ax, result, shown), above=True)
+    drawing.add_legend(ax, entries | _mark_best(ax, result, shown), crowded=True)
     return ax
 
 
@@ -240,7 +241,7 @@ def landscape(
         style = {"levels": edges, "extend": "both", **drawing.colouring(edges)}
         drawing.add_colour_bar(ax, ax.contourf(*grid, values, **style), edges, title)
     if ax.name != "3d":
-        drawing.add_legend(ax, entries | _mark_best(ax, result, shown), above=True)
+        drawing.add_legend(ax, entries | _mark_best(ax, result, shown), crowded=True)
     drawing.name_axes(ax, names)
     return ax
 
@@ -267,7 +268,7 @@ def effects(
     count = len(laws.coefficient)
     if labels is None:
         few = count <= _MOST_LEGEND_ENTRIES
-        labels = [f"pattern {i}" if few else f"{count} patterns" for i in range(count)]
+        labels = [f"pattern {i}" if few else "patterns" for i in range(count)]
     names = drawing.read_labels(labels, count, "pattern")
     ax = drawing.axes_or_new(ax)
 
@@ -338,4 +339,4 @@ def _mark_best(ax: "Axes", result: OptimizeResult, shown: list[int]) -> dict[str
     if not np.isfinite(result.fun) or result.status == Status.NO_FEASIBLE_POINT:
         return {}
     place = _place(result.x[None], np.array([result.fun]), shown)
-    return {"best": _mark(ax, place, {"zorder": 3, "clip_on": False, **_STAR})}
+    return {"best": _mark(ax, place, _STAR)}

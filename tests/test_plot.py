@@ -110,6 +110,15 @@ def test_variables_are_labelled_literally(ax, name):
     assert [ax.get_ylabel(), ax.get_xlabel()] == AWKWARD
 
 
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_the_legend_is_inside_the_figure_and_clear_of_the_texts(layout):
+    ax = oc.plot.partition(direct(), ax=Figure(layout=layout).add_subplot(title="A title " * 6))
+    render(ax)
+    box = ax.get_legend().get_window_extent()
+    assert ax.figure.bbox.count_contains(box.corners()) == 4
+    assert not any(box.overlaps(text.get_window_extent()) for text in (ax.title, ax.xaxis.label))
+
+
 def test_a_run_without_a_value_is_drawn_as_such():
     result = direct(lambda x: np.nan)
     axes = Figure(dpi=40).subplots(3)

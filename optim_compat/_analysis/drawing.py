@@ -60,8 +60,8 @@ def name_axes(ax: "Axes", names: Sequence[str]) -> None:
     ax.set_ylabel(names[1], **LITERAL)
 
 
-def add_legend(ax: "Axes", entries: Mapping[str, "Artist"], *, above: bool = False) -> None:
-    """Add entries to the legend, which lies `above` axes that have no room for it."""
+def add_legend(ax: "Axes", entries: Mapping[str, "Artist"], *, crowded: bool = False) -> None:
+    """Add entries to the legend, which goes below `crowded` axes if the figure makes room."""
     shown: dict[str, Any] = {}
     if (earlier := ax.get_legend()) is not None:
         texts = [text.get_text() for text in earlier.get_texts()]
@@ -69,10 +69,11 @@ def add_legend(ax: "Axes", entries: Mapping[str, "Artist"], *, above: bool = Fal
     shown.update(entries)
     if not shown:
         return
-    place: dict[str, Any] = {"loc": "best"}
-    if above:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False}
-        place.update(borderaxespad=0, handletextpad=0.3, columnspacing=1)
+    place: dict[str, Any] = {"loc": "upper right" if crowded else "best"}
+    if crowded and ax.figure.get_layout_engine() is not None:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 5, "frameon": False}
+        # The pad, in font sizes, clears the tick labels and the axis label.
+        place.update(borderaxespad=4.2, handletextpad=0.3, columnspacing=1)
     # The texts are set afterwards, since a legend drops labels that start with an underscore.
     legend = ax.legend(list(shown.values()), [" "] * len(shown), fontsize="small", **place)
     for text, label in zip(legend.get_texts(), shown, strict=True):
