@@ -15,6 +15,7 @@ from .patterns import Patterns
 
 _BISECTIONS = 9
 _TILTS = (0.0, *(4.0**-power for power in range(6, -1, -1)))
+_WORTHWHILE_GAIN = 0.05  # as a share of the largest change that a poll caused
 _SIGNS = np.array([1.0, -1.0])
 
 
@@ -28,31 +29,38 @@ class Boundary:
         self._active, self._steps = active, steps
 
     def slide(self, neighbours: Array, has_declared: bool) -> Steps[bool]:
-        """Go downhill along the constraints, given the polls' values, and say whether it helped."""
-        incumbent = self._incumbent
-        blocked, n_moves = np.isinf(neighbours), incumbent.n_moves
-        gradient = _slopes(neighbours, np.array(incumbent.rank[1]))
-        if blocked.any(axis=1).sum() < 2 or not gradient.any():
+        """Go downhill along the constraints, given the polls' values; say if it gained much."""
+        before = self._incumbent.rank[1]
+        if np.isinf(neighbours).any(axis=1).sum() < 2:
             return False
+        normals = yield from self._normals(neighbours, has_declared)
+        if not len(normals):
+            return False
+        inwards = np.linalg.lstsq(normals, np.ones(len(normals)))[0].astype(float)
+        gradient = _slopes(neighbours, np.array(before))
+        if steepest := np.abs(gradient).max():
+            yield from self._advance(-gradient / steepest, normals, inwards)
+        # A pattern that is blocked both ways has no known slope, so both ways are tried.
+        hemmed_in = np.isinf(neighbours).any(axis=1) & ~np.isfinite(neighbours).any(axis=1)
+        for pattern in np.flatnonzero(hemmed_in & normals.any(axis=0)):
+            for sign in _SIGNS:
+                wanted = sign * (np.arange(len(gradient)) == pattern)
+                yield from self._advance(wanted, normals, inwards)
+        return bool(before / 4 - self._incumbent.rank[1] / 4 > _WORTHWHILE_GAIN * steepest)
+
+    def _normals(self, neighbours: Array, has_declared: bool) -> Steps[Array]:
+        """Return an inward normal for each bound and constraint that is in the way."""
         at_bound, side = np.nonzero(np.isnan(neighbours))
-        normals = np.zeros((len(at_bound), len(neighbours)))  # they point inwards
+        normals = np.zeros((len(at_bound), len(neighbours)))
         normals[np.arange(len(at_bound)), at_bound] = -_SIGNS[side]
+        blocked = np.isinf(neighbours)
         if has_declared:
             declared, broken = yield from self._declared_normals()
             normals, blocked = np.vstack([normals, declared]), blocked & ~broken
         if (sides := blocked @ _SIGNS).any():
             normals = np.vstack([normals, (yield from self._hidden_normal(sides))])
         normals = normals[normals.any(axis=1)]
-        if len(normals):
-            normals /= np.abs(normals).max(axis=1, keepdims=True)
-            gradient /= np.abs(gradient).max()
-            downhill = (
-                normals.T @ nnls(normals.T, gradient, maxiter=100 * len(normals))[0] - gradient
-            )
-            if (size := np.abs(downhill).max()) > 1e-9:
-                inwards = np.linalg.lstsq(normals, np.ones(len(normals)))[0]
-                yield from self._advance(downhill / size, inwards)
-        return incumbent.n_moves > n_moves
+        return normals / np.abs(normals).max(axis=1, keepdims=True)
 
     def _declared_normals(self) -> Steps[tuple[Array, Mask]]:
         """Return the gradients of the inequalities that a poll breaks, and which polls do."""
@@ -64,7 +72,7 @@ class Boundary:
         margins[1:][[point is None for point in polls]] = np.nan
         around = margins[1:].T.reshape(-1, len(self._active), 2)
         near = (around < 0).any(axis=(1, 2))
-        return _slopes(around[near], margins[0, near, None]), (around < 0).any(axis=0)
+        return _slopes(around[near], margins[0, near, None]), np.asarray((around < 0).any(axis=0))
 
     def _hidden_normal(self, sides: Array) -> Steps[Array]:
         """Take the boundary for a plane, and bisect for where the blocked directions meet it."""
@@ -88,11 +96,17 @@ class Boundary:
         normal[members] = -sides[members] / np.tan(angles)
         return normal
 
-    def _advance(self, along: Array, inwards: Array) -> Steps[None]:
-        """Take doubling steps, each tilted inwards just enough to clear a curved boundary."""
+    def _advance(self, wanted: Array, normals: Array, inwards: Array) -> Steps[None]:
+        """Take doubling steps in the feasible direction nearest to the one wanted.
+
+        Each is tilted inwards just enough to clear a curved boundary.
+        """
+        along = wanted + nnls(normals.T, -wanted, maxiter=100 * len(normals))[0] @ normals
+        if (size := np.abs(along).max()) < 1e-9:
+            return
         incumbent, length, tilts = self._incumbent, 1.0, list(_TILTS)
         while tilts:
-            point = self._shift(incumbent.x, length * (along + tilts[0] * inwards))
+            point = self._shift(incumbent.x, length * (along / size + tilts[0] * inwards))
             if point is None:
                 return
             ranks = yield from incumbent.rank_points([point])

@@ -113,7 +113,8 @@ class Gps(Algorithm):
         """Poll all patterns together, which restores GPS's guarantee, down to the finest steps."""
         steps = np.array(self.poll.steps)
         while True:
-            while (yield from self._improve(Level(self.everything, steps, 1.0))):
+            level = Level(self.everything, steps, 1.0)
+            while (yield from self._improve(level)):
                 yield END_OF_ITERATION
             finest = self.patterns.finest_at(self.incumbent.x)
             if (steps <= 2 * finest).all():
@@ -126,10 +127,12 @@ class Gps(Algorithm):
         poll.set_steps(level.active, level.steps)
         if (yield from poll.sweep(self.extensions.order(level.active))):
             return True
-        if not poll.accelerate or not np.isinf(neighbours := poll.neighbours(level.active)).any():
-            return False
-        boundary = Boundary(self.patterns, self.incumbent, level.active, level.steps)
-        return (yield from boundary.slide(neighbours, bool(self.problem.constraints)))
+        n_moves = self.incumbent.n_moves
+        if poll.accelerate and level.may_slide:
+            boundary = Boundary(self.patterns, self.incumbent, level.active, level.steps)
+            neighbours, has_declared = poll.neighbours(level.active), bool(self.problem.constraints)
+            level.may_slide = yield from boundary.slide(neighbours, has_declared)
+        return self.incumbent.n_moves > n_moves
 
     def _adopt_best(self, known: Observations) -> bool:
         """Move to the best point of a warm start if it beats the incumbent."""

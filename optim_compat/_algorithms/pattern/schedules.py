@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from .effects import PowerLaws
 from .patterns import Patterns
 
 
-class Level(NamedTuple):
+@dataclass
+class Level:
     """The active patterns, their steps, and the share of the schedule that lies behind."""
 
     active: Indices
     steps: Array
     progress: float
+    may_slide: bool = True
+    """False once moves along the constraints have stopped paying at this level."""
 
 
 def by_step_size(patterns: Patterns, group: Indices, n_levels: int | None) -> Iterator[Level]:

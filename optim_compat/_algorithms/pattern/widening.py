@@ -36,17 +36,16 @@ def find_value(
 
 
 def leave_plateau(patterns: Patterns, incumbent: Incumbent, poll: Poll) -> Steps[bool]:
-    """Lengthen the steps that change nothing and have no limit, and say whether that helped.
+    """Try long steps along the patterns that have no limit, and say whether that helped.
 
-    Without bounds, such a step may be too short for its variable by many orders of magnitude.
+    Without bounds, a step may be so short for its variable that the value does not change at all.
     """
     n_moves = incumbent.n_moves
-    is_flat = (poll.neighbours(np.arange(patterns.count)) == incumbent.rank[1]).any(axis=1)
-    for pattern in np.flatnonzero(is_flat & patterns.unlimited).tolist():
+    for pattern in np.flatnonzero(patterns.unlimited).tolist():
         for sign in (1, -1):
             for step in (patterns.largest[pattern] * _PLATEAU_FACTORS).tolist():
                 if (point := patterns.move(incumbent.x, pattern, sign * step)) is None:
-                    break
+                    continue
                 ranks = yield from incumbent.rank_points([point])
                 if incumbent.take_best([point], ranks):
                     poll.lengthen(pattern, step)
