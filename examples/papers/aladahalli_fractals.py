@@ -51,10 +51,10 @@ class Surface:
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="6 runs, not 600")
+    parser.add_argument("--quick", action="store_true", help="3 runs, not 600")
     parser.add_argument("--seed", type=int, default=0, help="picks the surfaces")
     options = parser.parse_args(argv)
-    n_runs = 6 if options.quick else 600
+    n_runs = 3 if options.quick else 600
     for number, exponent in enumerate((0.5, 0.8)):
         print(f"Exponent {exponent}: height above the minimum, best of each three of {n_runs} runs")
         surface = Surface(exponent, 2 * options.seed + number)

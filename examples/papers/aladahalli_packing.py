@@ -38,12 +38,15 @@ class Packing:
         return 1 + float((shared[0] * shared[1] * shared[2]) @ self._signs) / self.volume
 
 
-def by_the_papers_protocol(n_boxes: int, seed: int, n_runs: int) -> tuple[float, float]:
+def by_the_papers_protocol(
+    n_boxes: int, seed: int, n_runs: int, most_levels: int
+) -> tuple[float, float]:
     """Return OPS's saving at equal quality, without and with its calibration."""
     print(f"{n_boxes} boxes: best of each three of {n_runs} runs")
     packing = Packing(n_boxes, seed)
     contest = Contest(packing, packing.n_variables, packing.side, packing.side / 1000, n_runs)
-    return contest.compare((6, 12, 25, 50), (3, 4, 6, 8, 12, 18, 25, 50))
+    gps, ops = (6, 12, 25, 50), (3, 4, 6, 8, 12, 18, 25, 50)
+    return contest.compare(*([n for n in levels if n <= most_levels] for levels in (gps, ops)))
 
 
 def with_default_options(n_packings: int, seed: int, most_boxes: int) -> dict[str, Floats]:
@@ -71,13 +74,14 @@ def with_default_options(n_packings: int, seed: int, most_boxes: int) -> dict[st
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a few runs on small packings")
+    parser.add_argument("--quick", action="store_true", help="too few runs to conclude from")
     parser.add_argument("--seed", type=int, default=0, help="picks the packings")
     options = parser.parse_args(argv)
-    for n_boxes in (8,) if options.quick else (13, 18):
-        by_the_papers_protocol(n_boxes, options.seed, 6 if options.quick else 120)
+    n_runs, most_levels = (3, 12) if options.quick else (120, 50)
+    for n_boxes in (6,) if options.quick else (13, 18):
+        by_the_papers_protocol(n_boxes, options.seed, n_runs, most_levels)
     print("Published, on other parts: 30% on average, and nothing once calibration is counted\n")
-    n_packings, most_boxes = (4, 8) if options.quick else (100, 20)
+    n_packings, most_boxes = (2, 6) if options.quick else (100, 20)
     with_default_options(n_packings, options.seed, most_boxes)
 
 
