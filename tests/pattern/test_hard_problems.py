@@ -49,6 +49,13 @@ def test_scales_far_apart_without_bounds(search, fun, start, scales):
     assert search(lambda x: fun(x / scales), start * scales).fun < 1e-6
 
 
+@pytest.mark.parametrize("scale", [1e-18, 1e305])
+def test_x0_tells_an_extreme_scale(search, scale):
+    result = search(lambda x: bowl(1.7)(x / [scale, 1]), [scale, 1])
+    assert result.success
+    assert result.fun < 1e-10
+
+
 def test_no_minimum_is_no_success(search):
     result = search(lambda x: float(x[0]), [0.0])
     assert (result.status, result.success) == (8, False)
@@ -98,6 +105,11 @@ def test_follows_a_slanted_constraint(search, fun, margin, least, hidden):
     assert result.success
     assert result.fun == pytest.approx(least, abs=1e-4)
     assert result.nfev < (4000 if hidden else 1500)
+
+
+def test_follows_a_constraint_that_only_says_yes_or_no(search):
+    allowed = {"type": "ineq", "fun": lambda x: np.inf if x.sum() <= 1 else -np.inf}
+    assert search(bowl(0.7), [0, 0], constraints=allowed).fun == pytest.approx(0.08, abs=1e-4)
 
 
 def test_rounding_does_not_keep_it_creeping_along_a_constraint(search):

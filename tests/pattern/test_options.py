@@ -44,6 +44,10 @@ def test_xtol_of_zero_goes_to_the_last_digit(search):
     assert search(lambda x: abs(x[0] - 0.123), [0.0], xtol=0).fun < 1e-16
 
 
+def test_infinite_xtol_keeps_the_first_step(search):
+    assert set(np.abs(steps_at_a_minimum(search, xtol=[np.inf, 0.1]))[:, 0]) == {0, 1}
+
+
 def test_no_move_is_longer_than_max_step(search):
     x = search(bowl, np.full(4, 9.0), max_step=0.5, min_step=0.01).history.x
     nearest = [np.abs(x[:i] - x[i]).max(axis=1).min() for i in range(1, len(x))]
@@ -77,7 +81,7 @@ def test_groups_end_with_a_poll_over_all_patterns(search):
     def coupled(x):
         return bowl(x) + 3 * (x[0] - x[3]) ** 2
 
-    x = search(coupled, bounds=BOX, groups=[[0, 1], [2, 3]], min_step=0.01).x
+    x = search(coupled, bounds=BOX, groups=[[0, 1], [], [2, 3]], min_step=0.01).x
     assert all(coupled(x + move) >= coupled(x) for move in 0.01 * np.r_[np.eye(4), -np.eye(4)])
 
 

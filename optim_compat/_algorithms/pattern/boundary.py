@@ -69,6 +69,7 @@ class Boundary:
         polls = [self._patterns.move(x, i, sign * step) for i, step in moves for sign in (1, -1)]
         points = np.array([x, *(x if point is None else point for point in polls)])
         margins = (yield Request(points, Need.CONSTRAINTS)).inequalities
+        margins[np.isinf(margins)] = np.nan  # these have no slope, and so count as hidden
         margins[1:][[point is None for point in polls]] = np.nan
         around = margins[1:].T.reshape(-1, len(self._active), 2)
         near = (around < 0).any(axis=(1, 2))

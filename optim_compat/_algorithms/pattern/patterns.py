@@ -11,9 +11,10 @@ from ..._core.space import Space
 
 _RESOLUTION = 1e-8  # the default smallest step, as a share of the range
 _RELATIVE_RESOLUTION = 1e-6  # ... and at most this share of the variable's own size
-_SMALLEST_OPEN_SIZE = 1e-9
+_SMALLEST_OPEN_SIZE = 1e-9  # the size assumed near 0 without a range, unless x0 is smaller still
 _FLOAT_RESOLUTION = 1e-17
-_FARTHEST = 1e300
+_FARTHEST = 1e300  # in unit coordinates, leaving room to add up moves
+_LARGEST_MOVE = 4e307  # in the user's units
 
 
 class Patterns:
@@ -49,7 +50,7 @@ class Patterns:
         self._rows, self._columns = rows, rows.T.tocsr()
         self._along_axes = rows.nnz == self.count
 
-        far = _FARTHEST / np.maximum(space.scale, 1.0)
+        far = np.minimum(_LARGEST_MOVE / np.maximum(space.scale, 1.0), _FARTHEST)
         self._lower = np.where(space.open, np.maximum(space.unit_lower, -far), 0.0)
         self._upper = np.where(space.open, np.minimum(space.unit_upper, far), 1.0)
         self._far = far
@@ -123,7 +124,9 @@ class Patterns:
             return self.smallest
         space = self.space
         size = np.abs(x * space.scale + space.origin)
-        size = np.maximum(size, np.where(space.open, _SMALLEST_OPEN_SIZE, 1.0))
+        at_start = np.where(space.origin == 0, np.inf, np.abs(space.origin))
+        least = at_start.clip(_SMALLEST_OPEN_SIZE**3, _SMALLEST_OPEN_SIZE)
+        size = np.maximum(size, np.where(space.open, least, 1.0))
         relative = self._first_to_move(_RELATIVE_RESOLUTION * size / space.scale)
         return np.maximum(np.minimum(self.smallest, relative), self._whole_step)
 
@@ -150,6 +153,7 @@ class Patterns:
         if max_step is not None:
             largest = self._read_steps("max_step", max_step)
         xtol = self._first_to_move(space.tolerance(np.nan))
+        xtol = np.where(np.isinf(xtol), largest, xtol)
         self._has_default_resolution = min_step is None and bool(np.isnan(xtol).all())
         if min_step is not None:
             smallest = self._read_steps("min_step", min_step)
@@ -194,10 +198,10 @@ def read_index_lists(name: str, given: Any, size: int, of: str) -> list[Indices]
     if given is None:
         return []
     try:
-        lists = [np.array(list(indices)) for indices in given]
+        lists = [np.array(listed) for indices in given if (listed := list(indices))]
     except (TypeError, ValueError):
-        lists = [np.empty(0)]
-    if any(part.ndim != 1 or part.dtype.kind not in "iu" for part in lists):
+        lists = None
+    if lists is None or any(part.ndim != 1 or part.dtype.kind not in "iu" for part in lists):
         raise ValueError(
             f"{name} must be lists of {of} indices, such as [[0, 1], [2, 3]], not "
             f"{checks.describe(given)}."
