@@ -5,10 +5,12 @@ Run as ``python -m examples.benchmarks.parallel``.
 
 import argparse
 import functools
-import multiprocessing
+import json
+import subprocess
+import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -58,33 +60,36 @@ def run_peer(fun: Callable[[Array], float], budget: int, seed: int, workers: Any
 def timed(method: str, budget: int, seconds: float, workers: int) -> tuple[float, int]:
     """Return the wall time of a run, the start of its workers included, and its evaluations."""
     fun = functools.partial(shifted, rastrigin, 0, seconds)
-    multiprocessing.set_start_method(None, force=True)  # the peer gets the platform's default
+    minimize = oc.minimize  # loaded before the clock starts, as the peer is
     start = time.perf_counter()
     if method == PEER:
         result = run_peer(fun, budget, 0, workers)
     else:
         options = {"maxfev": budget, "rng": 0, "workers": workers}
-        result = oc.minimize(fun, bounds=BOUNDS, method=method, options=options)
+        result = minimize(fun, bounds=BOUNDS, method=method, options=options)
     return time.perf_counter() - start, result.nfev
 
 
-def in_new_processes(jobs: list[tuple[str, int, float, int]]) -> list[tuple[float, int]]:
-    """Time the jobs side by side, each in a process that has no workers yet."""
-    with ProcessPoolExecutor(len(jobs), multiprocessing.get_context("spawn")) as pool:
-        return list(pool.map(timed, *zip(*jobs, strict=True)))
+def timed_in_new_process(*job: Any) -> tuple[float, int]:
+    """Call `timed` where no workers are left from an earlier run."""
+    command = [sys.executable, "-m", __spec__.name, "--job", json.dumps(job)]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def report_speed(budgets: dict[str, int], seconds: float, workers: int) -> None:
-    print(f"| Method | Evaluations | Serial, s | {workers} workers, s | Speed-up |")
-    print("|---|--:|--:|--:|--:|")
+    print(f"| Method | Serial, s | Evaluations | {workers} workers, s | Evaluations | Speed-up |")
+    print("|---|--:|--:|--:|--:|--:|")
     # Serial runs mostly sleep, so they are timed at the same time as each other.
-    serial = in_new_processes([(method, budget, seconds, 1) for method, budget in budgets.items()])
+    with ThreadPoolExecutor(len(budgets)) as threads:
+        serial = list(
+            threads.map(lambda job: timed_in_new_process(*job, seconds, 1), budgets.items())
+        )
     for (method, budget), (alone, nfev) in zip(budgets.items(), serial, strict=True):
-        ((together, parallel_nfev),) = in_new_processes([(method, budget, seconds, workers)])
-        speed_up = (alone / nfev) / (together / parallel_nfev)
-        count = f"{nfev:,}" if nfev == parallel_nfev else f"{nfev:,} and {parallel_nfev:,}"
+        together, parallel_nfev = timed_in_new_process(method, budget, seconds, workers)
         print(
-            f"| `{method}` | {count} | {alone:.1f} | {together:.1f} | {speed_up:.1f} |", flush=True
+            f"| `{method}` | {alone:.1f} | {nfev:,} | {together:.1f} | {parallel_nfev:,} "
+            f"| {alone / together:.1f} |",
+            flush=True,
         )
 
 
@@ -120,7 +125,11 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a small run, to try the script")
     parser.add_argument("--only", choices=("speed", "quality"))
     parser.add_argument("--methods", nargs="+", choices=METHODS)
+    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    if arguments.job:
+        print(json.dumps(timed(*arguments.job)))
+        return
     methods = arguments.methods or (["direct", PEER] if arguments.quick else list(METHODS))
     # The surrogate is made for a few hundred evaluations, and is compared at that budget.
     long, short, seconds, workers, n_seeds = (

@@ -51,7 +51,8 @@ class Checkpoint:
             self._read(settings)
         if (earlier := self.earlier) is not None:
             settings = dataclasses.replace(settings, seed=earlier.seed)
-            return Driver(settings, self, earlier.log, earlier.workers)
+            width = None if settings.method.asynchronous else earlier.workers
+            return Driver(settings, self, earlier.log, width)
         driver = Driver(settings, self)
         self._unwritten.insert(0, header_line(settings, driver.width))
         return driver

@@ -53,12 +53,12 @@ def without_torn_line(text: str) -> str:
     end = len(text.rstrip())
     start = max(text.rfind("\n", 0, end), text.rfind("\r", 0, end)) + 1
     last = text[start:end].strip()
-    if not last or _parse(last) is not None:
+    if not last or "}" in last:  # a line's only brace closes it
         return text
     if not text[:start].strip():  # a lone line may be somebody else's file
         is_torn = _OPENING.startswith(last) or last.startswith(_OPENING)
     else:  # an editor may have ended the torn line, and a power cut may have left zeros
-        is_torn = end == len(text) or (last[0] in "{\0" and last[-1] != "}")
+        is_torn = end == len(text) or last[0] in "{\0"
     return text[:start] if is_torn else text
 
 
@@ -129,7 +129,7 @@ def _difference(name: str, stored: Any, given: Any) -> str:
 
 
 class _Floats(dict[str, float]):
-    """Parses each numeral once: that is most of the reading, and searches repeat coordinates."""
+    """Parses each numeral once: faster where most repeat, and slower where few do."""
 
     def __missing__(self, numeral: str) -> float:
         number = self[numeral] = float(numeral)
@@ -143,11 +143,13 @@ class _Reader:
         self._contents = contents
         self._space = settings.space
         self._n_constraints = len(settings.constraints)
+        self._coordinates_repeat = False
 
     def accepts(self, lines: list[str]) -> bool:
         """Enter the lines, and say whether all were sound."""
+        parse = _Floats().__getitem__ if self._coordinates_repeat else None
         try:
-            records = json.loads(f"[{','.join(lines)}]", parse_float=_Floats().__getitem__)
+            records = json.loads(f"[{','.join(lines)}]", parse_float=parse)
             _require(len(records) == len(lines))
             self._enter(records)
         except _MALFORMED:
@@ -161,6 +163,7 @@ class _Reader:
         numbers = array.array("d", list(itertools.chain.from_iterable(rows)))  # refuses strings
         points = np.frombuffer(numbers).reshape(-1, n_variables)
         _require(self._space.contains(points).all())
+        self._coordinates_repeat = (points[1:] == points[:-1]).sum() > 0.7 * points.size
         values, asked = self._contents.log.values, self._contents.asked
         for key, facts in zip(keys_of(points + 0.0), records, strict=True):
             if len(facts) == 1 and type(value := facts.get("fun")) is float:

@@ -94,13 +94,14 @@ def _start_workers(
 def _resume(driver: Driver, checkpoint: Checkpoint) -> list[Key]:
     """Replay the checkpoint, and return the points that are left of the round it ends in."""
     checkpoint.begin()
-    if checkpoint.earlier is None:
+    earlier, checkpoint.earlier = checkpoint.earlier, None  # the ledger will have it all
+    if earlier is None:
         return []
-    lacking = replay_rounds(driver, checkpoint.earlier.log, _round_size(driver, driver.width))
-    checkpoint.earlier = None  # the ledger has it all now
+    lacking = replay_rounds(driver, earlier.log, _round_size(driver, earlier.workers))
     # A target does not cut short a round that the workers take all at once.
-    is_owed = driver.settings.workers is not None and driver.settings.limits.f_target > -math.inf
-    return lacking if driver.stop is None or (is_owed and driver.width > 1) else []
+    is_parallel = driver.settings.workers is not None and earlier.workers > 1
+    is_owed = is_parallel and driver.settings.limits.f_target > -math.inf
+    return lacking if driver.stop is None or is_owed else []
 
 
 def _round_size(driver: Driver, n_workers: int) -> int | None:

@@ -94,6 +94,7 @@ class Optimizer:
 
     def _take(self, driver: Driver, constraints: Any, options: dict[str, Any]) -> None:
         self._driver = driver
+        weakref.finalize(self, driver.close)  # at exit too, before greenlets stop working
         self._handed_out: set[Key] = set()
         """The pending points, less those of an earlier process that are to be asked again."""
         self._progress: Progress | None = None

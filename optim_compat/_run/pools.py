@@ -1,6 +1,7 @@
 """Process pools as executors: our own, from joblib, and those of ``multiprocessing``."""
 
 import contextlib
+import multiprocessing
 import os
 import sys
 import threading
@@ -60,6 +61,9 @@ def own_pool(count: int) -> Iterator[ProcessPoolExecutor]:
 
 
 def _keep(pool: ProcessPoolExecutor, setup: tuple[Any, ...]) -> None:
+    if multiprocessing.parent_process() is not None:
+        pool.shutdown()  # such a process would wait for its idle children before it could exit
+        return
     with _idle_lock:
         while _idle:
             _idle.popitem()[1].shutdown()

@@ -95,7 +95,9 @@ def test_damage_is_named_by_line(line, text, path, refused):
     refused("damaged at line 4,")
 
 
-@pytest.mark.parametrize("line", ["some note\n", '{"x": [0.5], "fun": 1.0}', "{oops}\n"])
+@pytest.mark.parametrize(
+    "line", ["some note\n", '{"x": [0.5], "fun": 1.0}', "{oops}\n", '{"x": [0, 0, 0], "fun": 1},']
+)
 def test_last_line_that_is_not_torn_is_damage(line, text, path, refused):
     path.write_text(text + line)
     refused("damaged at line 10,")

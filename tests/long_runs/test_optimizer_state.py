@@ -152,3 +152,8 @@ def test_failed_constructor_leaves_no_lock(bounds, path):
     with pytest.raises(ValueError, match="variant") as _kept_with_its_frames:
         oc.Optimizer(bounds, "direct", checkpoint=path, variant="unheard of")
     assert len(oc.Optimizer(bounds, "direct", checkpoint=path).ask()) == 1
+
+
+def test_resumed_surrogate_fills_its_new_workers(bounds, path):
+    oc.Optimizer(bounds, "surrogate", checkpoint=path)
+    assert len(oc.Optimizer(bounds, "surrogate", checkpoint=path, workers=3).ask()) == 3

@@ -94,13 +94,13 @@ def test_order_of_finishing_does_not_change_the_run(method, budget, solve, bumpy
 
 
 def test_every_method_fills_its_workers(method, bumpy):
-    budget = 24 if method == "surrogate" else 200
-    optimizer = oc.Optimizer([(-2, 3)] * 6, method, workers=4, maxfev=budget, rng=0)
+    budget = 24 if method == "surrogate" else 400
+    optimizer = oc.Optimizer([(-2, 3)] * 10, method, workers=8, maxfev=budget, rng=0)
     turns = 0
     while len(X := optimizer.ask()):
         optimizer.tell(X, [bumpy(x) for x in X])
-        turns += math.ceil(len(X) / 4)
-    assert optimizer.result().nfev / turns > 2.5
+        turns += math.ceil(len(X) / 8)
+    assert optimizer.result().nfev / turns > 3
 
 
 def test_evaluations_overlap_up_to_the_workers_count(solve, bumpy):
@@ -124,7 +124,7 @@ def test_processes_are_other_processes_and_are_reused(solve):
     assert len(seen) <= 2
 
 
-def test_script_needs_no_main_guard(tmp_path):
+def test_script_needs_no_main_guard_and_ends_quietly(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import optim_compat as oc\n"
@@ -137,6 +137,9 @@ def test_script_needs_no_main_guard(tmp_path):
         "    oc.minimize_direct(fun, bounds=[(0, 1)], workers=2)\n"
         "except Diverged as error:\n"
         "    print(error.partial_result.history.fun[0])\n"
+        "unfinished = oc.Optimizer([(-1, 2)] * 4)\n"
+        "for _ in range(12):\n"
+        "    unfinished.tell(X := unfinished.ask(), (X**4).sum(axis=1))\n"
     )
     environment = {**os.environ, "PYTHONPATH": str(Path(oc.__file__).parents[1])}
     ended = subprocess.run(
@@ -356,3 +359,12 @@ def test_daemonic_process_falls_back_to_serial(solve, bumpy, monkeypatch):
     monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
     with pytest.warns(UserWarning, match="daemonic"):
         assert solve(lambda x: os.getpid(), maxfev=5, workers=2).fun == os.getpid()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_child_process_is_not_kept_alive_by_its_workers(solve):
+    child = CONTEXT.Process(target=solve, args=(sum,), kwargs={"maxfev": 3, "workers": 2})
+    child.start()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
