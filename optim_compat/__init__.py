@@ -1,12 +1,7 @@
 """Black-box global minimization that drops into SciPy, Optuna and scikit-learn."""
 
-import importlib
-from typing import Any
-
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
-
-from ._interfaces.scipy.minimize import minimize
-from ._run.optimizer import Optimizer
+import importlib as _importlib
+import typing as _typing
 
 __version__ = "0.1.0"
 
@@ -16,27 +11,64 @@ __all__ = [
     "NonlinearConstraint",
     "OptimizeResult",
     "Optimizer",
+    "direct",
+    "fit_landscape",
     "minimize",
+    "minimize_auto",
+    "minimize_direct",
+    "minimize_eps",
+    "minimize_gps",
+    "minimize_hybrid",
+    "minimize_ops",
+    "minimize_surrogate",
 ]
 
-_LOADED_ON_FIRST_USE = {
-    "direct": "._interfaces.scipy.drop_in",
-    "minimize_auto": "._interfaces.scipy.auto",
-    "minimize_direct": "._interfaces.scipy.direct",
-    "minimize_hybrid": "._interfaces.scipy.hybrid",
-    "minimize_gps": "._interfaces.scipy.pattern",
-    "minimize_eps": "._interfaces.scipy.pattern",
-    "minimize_ops": "._interfaces.scipy.pattern",
-    "minimize_surrogate": "._interfaces.scipy.surrogate",
-    "fit_landscape": "._analysis.landscape",
+# Every name loads on first use, so that a SciPy user never waits for Optuna, scikit-learn or
+# matplotlib, nor a worker process for SciPy. The first three are left out of __all__ to match.
+_HOMES = {
     "DirectSampler": "._interfaces.optuna",
     "DirectSearchCV": "._interfaces.sklearn",
+    "plot": ".plot",
+    "Bounds": "scipy.optimize",
+    "LinearConstraint": "scipy.optimize",
+    "NonlinearConstraint": "scipy.optimize",
+    "OptimizeResult": "scipy.optimize",
+    "Optimizer": "._run.optimizer",
+    "direct": "._interfaces.scipy.drop_in",
+    "fit_landscape": "._analysis.landscape",
+    "minimize": "._interfaces.scipy.minimize",
+    "minimize_auto": "._interfaces.scipy.auto",
+    "minimize_direct": "._interfaces.scipy.direct",
+    "minimize_eps": "._interfaces.scipy.pattern",
+    "minimize_gps": "._interfaces.scipy.pattern",
+    "minimize_hybrid": "._interfaces.scipy.hybrid",
+    "minimize_ops": "._interfaces.scipy.pattern",
+    "minimize_surrogate": "._interfaces.scipy.surrogate",
 }
 
+if _typing.TYPE_CHECKING:
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 
-def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return importlib.import_module(".plot", __name__)
-    if name in _LOADED_ON_FIRST_USE:
-        return getattr(importlib.import_module(_LOADED_ON_FIRST_USE[name], __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import plot as plot
+    from ._analysis.landscape import fit_landscape
+    from ._interfaces.optuna import DirectSampler as DirectSampler
+    from ._interfaces.scipy.auto import minimize_auto
+    from ._interfaces.scipy.direct import minimize_direct
+    from ._interfaces.scipy.drop_in import direct
+    from ._interfaces.scipy.hybrid import minimize_hybrid
+    from ._interfaces.scipy.minimize import minimize
+    from ._interfaces.scipy.pattern import minimize_eps, minimize_gps, minimize_ops
+    from ._interfaces.scipy.surrogate import minimize_surrogate
+    from ._interfaces.sklearn import DirectSearchCV as DirectSearchCV
+    from ._run.optimizer import Optimizer
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = _importlib.import_module(_HOMES[name], __name__)
+        globals()[name] = home if name == "plot" else getattr(home, name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*_HOMES, "__version__"]

@@ -1,22 +1,18 @@
 """The search methods, by name."""
 
-import importlib
-
 from .._core import checks
 from .._core.algorithm import Algorithm
+from .auto import Auto
+from .direct import Direct
+from .hybrid import Hybrid
+from .pattern import Eps, Gps, Ops
+from .surrogate import Surrogate
 
-METHODS = {
-    "auto": ("auto", "Auto"),
-    "direct": ("direct", "Direct"),
-    "hybrid": ("hybrid", "Hybrid"),
-    "gps": ("pattern", "Gps"),
-    "eps": ("pattern", "Eps"),
-    "ops": ("pattern", "Ops"),
-    "surrogate": ("surrogate", "Surrogate"),
+METHODS: dict[str, type[Algorithm]] = {
+    method.name: method for method in (Auto, Direct, Hybrid, Gps, Eps, Ops, Surrogate)
 }
 
 
 def find_method(name: str | None) -> type[Algorithm]:
     """Return the method of that name, whatever its case; None is the default method."""
-    package, attribute = METHODS[checks.choice("method", name or "direct", METHODS)]
-    return getattr(importlib.import_module(f".{package}", __name__), attribute)
+    return Auto if name is None else METHODS[checks.choice("method", name, METHODS)]

@@ -115,8 +115,6 @@ class Algorithm(abc.ABC):
 
     stage: str | None = None
     """The name of the current stage, in a method that has stages."""
-    converged: bool = False
-    """Whether the best point has passed the method's convergence test; it may be a property."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -130,6 +128,13 @@ class Algorithm(abc.ABC):
     def default_maxfev(self) -> float:
         """Return the budget of a run to which the user set no limit."""
         return math.inf
+
+    def has_converged(self) -> bool:
+        """Say whether the best point has passed the convergence test, if the search goes on after.
+
+        A method that ends there just returns `Status.CONVERGED`.
+        """
+        return False
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         """Return the method's own result fields, at any moment and without changing its state.

@@ -6,12 +6,11 @@ import numbers
 import reprlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import FrameType
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
 from .arrays import Array
 
@@ -30,13 +29,15 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {', '.join(valid)}."
 
 
-def warn(message: str, category: type[Warning] = OptimizeWarning) -> None:
-    """Warn at the first caller outside this package."""
+def warn(message: str, category: type[Warning] | None = None) -> None:
+    """Warn at the first caller outside this package, by default with an `OptimizeWarning`."""
+    from scipy.optimize import OptimizeWarning  # here, as workers load this module but not SciPy
+
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith("optim_compat."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category or OptimizeWarning, stacklevel=level)
 
 
 def number(name: str, value: Any, minimum: float = -math.inf, maximum: float = math.inf) -> float:
@@ -73,6 +74,14 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
     if not isinstance(value, str) or value.lower() not in by_lower_case:
         raise ValueError(f"Unknown {name} {value!r}. {suggest(str(value), by_lower_case.values())}")
     return by_lower_case[value.lower()]
+
+
+def choices(name: str, value: Any, valid: Sequence[str]) -> list[str]:
+    """Return one or more of the valid names, in their order."""
+    given = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not (chosen := {choice(f"name in {name},", each, valid) for each in given}):
+        raise ValueError(f"{name} is empty; choose from {', '.join(valid)}.")
+    return [each for each in valid if each in chosen]
 
 
 def floats(name: str, value: Any) -> Array:

@@ -104,7 +104,7 @@ class Space:
         inside = np.isfinite(x) & (x >= self.lower) & (x <= self.upper)
         return np.asarray((inside & ((x == np.rint(x)) | ~self.integrality)).all(axis=1))
 
-    def tolerance(self, default: float) -> Array:
+    def tolerance(self, default: Array | float) -> Array:
         """Return the user's `xtol` in unit coordinates, or else the method's relative default."""
         return np.full(self.dim, default) if self._xtol is None else self._xtol
 

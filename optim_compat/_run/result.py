@@ -10,6 +10,7 @@ from .._core.stops import Status, Stop
 from .driver import Driver
 
 _RUNNING = Stop(Status.RUNNING, "The run has not ended.")
+_SETTLED = (Status.CONVERGED, Status.F_TARGET, Status.EXHAUSTED)
 _CUT_SHORT = (Status.CALLBACK, Status.INTERRUPTED)
 
 
@@ -41,7 +42,7 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
         cause = "satisfies the constraints" if broken else "gave a finite value"
         status = Status.NO_FEASIBLE_POINT
         message = f"No feasible point was found: none {cause}. {message}"
-    is_settled = status in (Status.F_TARGET, Status.EXHAUSTED) or driver.algorithm.converged
+    is_settled = status in _SETTLED or driver.algorithm.has_converged()
     result.update(
         status=int(status),
         message=message,

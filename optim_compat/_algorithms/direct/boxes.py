@@ -137,6 +137,10 @@ class Boxes:
             ]
         return distances
 
+    def longest_side(self, box: int) -> float:
+        """Return the longest side that may still be cut, or 0."""
+        return 3.0 ** -self.level_at_depth[self.depths[box]] if self.longest[box] else 0.0
+
     def levels(self, box: int) -> list[int]:
         """Return the number of cuts of each side of a box."""
         level, longest = self.level_at_depth[self.depths[box]], set(self.longest[box])

@@ -33,12 +33,15 @@ class Direct(Algorithm):
 
     def search(self) -> Steps[Stop]:
         while (yield from self._direct.iterate()):
-            self.converged = self._best_box_is_small()
             yield END_OF_ITERATION
         return EXHAUSTED
 
     def default_maxfev(self) -> float:
         return 1000 * max(self.space.dim, 1)
+
+    def has_converged(self) -> bool:
+        best = self._direct.best
+        return best is not None and self._direct.boxes.longest_side(best) <= _CONVERGED_SIDE
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         boxes = self._direct.boxes_so_far(self.problem.recall)
@@ -48,10 +51,3 @@ class Direct(Algorithm):
         """Return the sides of the box with the least value, as shares of their ranges."""
         best = self._direct.best
         return [3.0**-level for level in self._direct.boxes.levels(0 if best is None else best)]
-
-    def _best_box_is_small(self) -> bool:
-        boxes, best = self._direct.boxes, self._direct.best
-        if best is None:
-            return False
-        longest_side = 3.0 ** -boxes.level_at_depth[boxes.depths[best]]
-        return not boxes.longest[best] or longest_side <= _CONVERGED_SIDE

@@ -14,7 +14,7 @@ from ..._core.space import Space
 from ..merit import Merit, plain_value
 from .boxes import Boxes, Point, to_array
 from .neighbours import Neighbours
-from .selection import Candidate, pareto_front, potentially_optimal
+from .selection import Candidate, potentially_optimal
 
 _PSEUDO_VALUE_MARGIN = 1e-6  # section 2.2.2, step 4
 _LARGEST = float(np.finfo(float).max)
@@ -32,8 +32,6 @@ class Rules(NamedTuple):
     all_ties: bool = True
     """Whether every box with its class's least value is divided, or only the oldest."""
     best_twice: bool = False
-    convex_hull: bool = True
-    """Otherwise the whole Pareto front of size against value is divided."""
     sides_at_once: int | None = None
     """How many of the longest sides one division cuts; None for all."""
 
@@ -88,9 +86,7 @@ class DirectSearch:
     def select(self) -> list[int]:
         """Return the potentially optimal boxes, the lowest value first. Nothing is changed."""
         candidates = self._best_of_each_class()
-        if not self._rules.convex_hull:
-            candidates = pareto_front(candidates)
-        elif candidates:
+        if candidates:
             f_min = self._f_min if self.best is not None else min(c[1] for c in candidates)
             candidates = potentially_optimal(candidates, f_min, self._eps)
         classes = [size_class for _, _, size_class in reversed(candidates)]
@@ -100,10 +96,9 @@ class DirectSearch:
             selected = [self._heaps[size_class][0][2] for size_class in classes]
         # Infeasible neighbours borrow the best value, and their larger boxes would crowd out the
         # best one. Under declared constraints, which the paper does not treat, it keeps a place.
-        if self._violations and self.best is not None and self.best not in selected:
-            side = 3.0 ** -self.boxes.level_at_depth[self.boxes.depths[self.best]]
-            if self.boxes.longest[self.best] and side > self._eps:
-                selected.insert(0, self.best)
+        best = self.best
+        if self._violations and best is not None and best not in selected:
+            selected = [best] * (self.boxes.longest_side(best) > self._eps) + selected
         return selected
 
     def divide(self, selected: list[int]) -> Steps[None]:

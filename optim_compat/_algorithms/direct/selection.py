@@ -8,7 +8,7 @@ Candidate: TypeAlias = tuple[float, float, int]
 _HEADROOM = 2.0**-16  # an exact scaling that keeps products of values near 1e308 finite
 
 
-def pareto_front(candidates: list[Candidate]) -> list[Candidate]:
+def _pareto_front(candidates: list[Candidate]) -> list[Candidate]:
     """Keep the classes that beat every larger one. Both lists run from large to small."""
     front = candidates[:1]
     for candidate in candidates:
@@ -20,7 +20,7 @@ def pareto_front(candidates: list[Candidate]) -> list[Candidate]:
 def potentially_optimal(candidates: list[Candidate], f_min: float, eps: float) -> list[Candidate]:
     """Keep the classes that satisfy Zhu and Bogy's definition 2.1, from large to small."""
     hull: list[tuple[float, float, Candidate]] = []
-    for candidate in pareto_front(candidates):
+    for candidate in _pareto_front(candidates):
         size, value = candidate[0], candidate[1] * _HEADROOM
         while len(hull) > 1:  # (2.1): the lower convex hull
             (size_a, value_a, _), (size_b, value_b, _) = hull[-2], hull[-1]

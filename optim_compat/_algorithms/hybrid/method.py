@@ -78,7 +78,6 @@ class Hybrid(Algorithm):
         if "sqp" in self._stages and not space.integer.all():
             self.stage = "sqp"
             stop = yield from self._polish(start, stop)
-        self.converged = stop.status is Status.CONVERGED
         return stop
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:

@@ -15,27 +15,23 @@ def invert(solve: Callable[[Callable[[_Call], Any]], _Result]) -> Generator[_Cal
 
     `solve` must be deterministic and free of side effects: a greenlet is bound to its thread, so
     when the generator moves to another thread, `solve` is run again on the recorded answers.
+    Closing the generator drops the greenlet, which unwinds `solve`.
     """
     answers: list[Any] = []
     while True:
         thread = threading.current_thread()
         solver = greenlet.greenlet(solve)
-        try:
-            message = solver.switch(_ask)
-            for answer in answers:
-                message = solver.switch(answer)
-            while not solver.dead:
-                answers.append((yield message))
-                if threading.current_thread() is not thread:
-                    break
-                solver.parent = greenlet.getcurrent()
-                message = solver.switch(answers[-1])
-            else:
-                return message
-        finally:
-            if not solver.dead and threading.current_thread() is thread:
-                solver.parent = greenlet.getcurrent()
-                solver.throw()
+        message = solver.switch(_ask)
+        for answer in answers:
+            message = solver.switch(answer)
+        while not solver.dead:
+            answers.append((yield message))
+            if threading.current_thread() is not thread:
+                break
+            solver.parent = greenlet.getcurrent()
+            message = solver.switch(answers[-1])
+        else:
+            return message
 
 
 def _ask(call: Any) -> Any:

@@ -1,0 +1,123 @@
+"""The stage for rough landscapes: CMA-ES, which skips evaluations that a quadratic can rank."""
+
+import math
+
+import numpy as np
+
+from ..._core.algorithm import END_OF_ITERATION, Problem, Request, Steps
+from ..._core.arrays import Array, Indices
+from ..merit import Merit
+from . import quadratic
+from .cma import Distribution
+from .findings import Findings
+
+_INTEGER_DEVIATION = 0.25  # of one step, so that a neighbouring value is still tried
+_TRUSTED_AGREEMENT = 0.85
+_LONGEST_REST = 4  # generations for which a model that keeps failing is not fitted
+_WIDEST = 1e30
+
+
+class Evolution:
+    """One run of CMA-ES."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        findings: Findings,
+        merit: Merit,
+        mean: Array,
+        deviations: Array,
+        size: int,
+    ) -> None:
+        self._space = space = problem.space
+        self._findings, self._merit, self._workers = findings, merit, problem.workers
+        floor = np.where(space.integer, _INTEGER_DEVIATION / space.scale, 0.0)
+        self._finest = np.maximum(findings.tolerance, 1.01 * floor)
+        self._distribution = Distribution(mean, deviations, floor, size)
+        is_modelled = space.dim <= quadratic.MAX_VARIABLES
+        self._model = quadratic.Quadratic(space.dim, size) if is_modelled else None
+        self._n_first = 1  # how many points to evaluate before asking the model
+        self._n_failures = self._rest = 0
+        self._bests: list[float] = []
+        self._medians: list[float] = []
+        self._least_violation = math.inf
+        self.best_point, self.best_value = mean, math.inf
+
+    def evolve(self, rng: np.random.Generator) -> Steps[bool]:
+        """Go on until nothing more is to be had; return whether the population converged."""
+        while True:
+            yield from self._generation(rng)
+            yield END_OF_ITERATION
+            if (converged := self._verdict()) is not None:
+                return converged
+
+    def _generation(self, rng: np.random.Generator) -> Steps[None]:
+        distribution, space = self._distribution, self._space
+        self._rest -= 1
+        model = self._model if self._rest <= 0 else None
+        guide = model if model is not None and model.is_fitted and self._rest < 0 else None
+        points = distribution.sample(rng)
+        if guide is not None:
+            points[0] = distribution.colour(distribution.within_reach(guide.minimum()))
+        np.minimum(np.maximum(points, space.unit_lower, out=points), space.unit_upper, out=points)
+        if guide is not None:
+            points = points[np.argsort(guide.predict(points))]
+
+        size, done = len(points), 0
+        wanted = size if guide is None else self._n_first
+        values, violations = np.empty(size), np.empty(size)
+        is_trusted = False
+        while done < size and not is_trusted:
+            rows = slice(done, min(size, self._workers * math.ceil(wanted / self._workers)))
+            reply = yield Request(points[rows])
+            values[rows], violations[rows] = np.fmin(self._merit(reply), np.inf), reply.violation
+            done, has_value = rows.stop, values[rows] < np.inf
+            wanted = 2 * done if has_value.all() else size  # the model cannot foresee failures
+            if self._model is not None:
+                self._model.add(space.snap(points[rows][has_value]), values[rows][has_value])
+            if model is not None:
+                agreement = model.fit(distribution.mean, distribution.whitening(), done)
+                is_trusted = agreement >= _TRUSTED_AGREEMENT and bool(has_value.all())
+
+        order = self._rank(points[:done], values[:done], violations[:done])
+        if model is not None:
+            self._n_first = max(1, done // 2) if is_trusted else size
+            self._n_failures = 0 if is_trusted else self._n_failures + 1
+            self._rest = min(max(self._n_failures - 1, 0), _LONGEST_REST)
+            order = order if done == size else np.argsort(model.predict(points))
+        distribution.update(points[order])
+
+    def _rank(self, points: Array, values: Array, violations: Array) -> Indices:
+        """Order points by value, those without one by violation, and failures last."""
+        violations = np.where((values == np.inf) & (violations == 0), np.inf, violations)
+        order = np.lexsort((violations, values))
+        self._bests.append(float(values[order[0]]))
+        self._medians.append(float(values[order[len(order) // 2]]))
+        self._least_violation = min(self._least_violation, violations[order[0]])
+        if self._bests[-1] < self.best_value:
+            self.best_point, self.best_value = points[order[0]], self._bests[-1]
+        return order
+
+    def _verdict(self) -> bool | None:
+        """Return whether the run has converged, or None if it should go on."""
+        distribution = self._distribution
+        if distribution.is_degenerate or (deviations := distribution.deviations).max() > _WIDEST:
+            return False
+        if self._least_violation == math.inf:  # every point failed, so nothing shows the way
+            return False
+        if (deviations <= self._finest).all():
+            return True
+        slowness, generations = self._space.dim / distribution.size, len(self._bests)
+        if generations < (memory := int(5 + 10 * slowness)):
+            return None
+        spread = max(self._medians[-memory:]) - min(self._bests[-memory:])
+        if spread <= 1e-13 * abs(self.best_value):
+            return True
+        if 5 * spread < self.best_value - self._findings.value_to_beat:
+            return False
+        if generations >= 2 * (patience := int(20 + 30 * slowness)) and generations % 5 == 0:
+            older = sorted(self._medians[-2 * patience : -patience])
+            newer = sorted(self._medians[-patience:])
+            if newer[0] >= older[0] and newer[patience // 2] >= older[patience // 2]:
+                return False
+        return None

@@ -1,0 +1,101 @@
+"""The stage for sums of one-variable terms: a global search along every axis at once.
+
+Each axis is searched by Brent-STEP (Baudis and Posik, 2015): parabolas where one promises a
+better value, and otherwise the middle of the interval most likely to hide one.
+"""
+
+import numpy as np
+
+from ..._core.algorithm import END_OF_ITERATION, Request, Steps
+from ..._core.space import Space
+from .findings import Findings
+
+_MAX_ROUNDS = 200
+_FORCED_PARABOLAS = 10  # one round in this many refines a dip even if it promises nothing
+_MOST_LOPSIDED = 30
+
+
+def is_separable(findings: Findings, rng: np.random.Generator) -> Steps[bool]:
+    """Test whether moves of two halves of the variables add up, for a few random halvings."""
+    base, (lower, upper) = findings.best.point, findings.window()
+    if findings.value_to_beat == np.inf:
+        return False
+    for _ in range(min(base.size - 1, 3)):
+        other, half = rng.uniform(lower, upper), rng.permutation(base.size) < base.size // 2
+        corners = np.array([base, other, np.where(half, base, other), np.where(half, other, base)])
+        quarters = (yield Request(corners)).fun / 8
+        if not abs(quarters @ (1, 1, -1, -1)) < 1e-6 * np.ptp(quarters):
+            return False
+    return True
+
+
+def search_lines(space: Space, findings: Findings) -> Steps[None]:
+    """Improve each variable of the best point on its own, and combine the gains."""
+    base, base_value = findings.best.point, findings.best.fun
+    cells = np.where(space.integer, 0.999 / space.scale, 0.0)
+    finest = np.maximum(np.maximum(findings.tolerance, 1e-9 * findings.scales), cells)
+    ends = space.snap(np.array(findings.window()))
+    lines = [_Line(*each) for each in zip(base, *ends, finest, strict=True)]
+    for round_ in range(_MAX_ROUNDS):
+        proposals = np.array([line.propose(round_ % _FORCED_PARABOLAS == 0) for line in lines])
+        axes = np.flatnonzero(~np.isnan(proposals))
+        if not axes.size:
+            return
+        targets = space.snap(np.where(np.isnan(proposals), base, proposals))
+        probes = np.tile(base, (axes.size, 1))
+        probes[np.arange(axes.size), axes] = targets[axes]
+        values = (yield Request(probes)).fun
+        changes = values / 4 - base_value / 4
+        for axis, change in zip(axes, changes, strict=True):
+            lines[axis].add(targets[axis], change)
+        if (changes < 0).any():
+            base = np.array([line.best for line in lines])
+            base_value = (yield Request(base[None])).fun[0]
+            if np.isnan(base_value):
+                return
+        yield END_OF_ITERATION
+
+
+class _Line:
+    """Samples along one axis, with their heights above the best of them."""
+
+    def __init__(self, start: float, lower: float, upper: float, finest: float) -> None:
+        self.best = start
+        self._at, self._heights = np.array([start]), np.zeros(1)
+        self._ends = [end for end in (lower, upper) if end != start]
+        self._finest = finest
+
+    def add(self, at: float, height: float) -> None:
+        place = np.searchsorted(self._at, at)
+        height = self._heights.max() if np.isnan(height) else height
+        self._at = np.concatenate([self._at[:place], [at], self._at[place:]])
+        self._heights = np.concatenate([self._heights[:place], [height], self._heights[place:]])
+        if height < 0:
+            self.best = at
+            self._heights -= height
+
+    def propose(self, forces_parabola: bool) -> float:
+        """Return the next position to try, or NaN if the axis is resolved."""
+        if self._ends:
+            return self._ends.pop()
+        at, heights = self._at, self._heights / (self._heights.max() or 1.0)
+        widths = at[1:] - at[:-1]
+        is_open = widths > 2 * self._finest
+        if not is_open.any():
+            return np.nan
+        slopes = (heights[1:] - heights[:-1]) / np.maximum(widths, 1e-30)
+        dips = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] > 0) & (is_open[:-1] | is_open[1:]))
+        if dips.size:
+            left, right = widths[dips], widths[dips + 1]
+            curvature = (slopes[dips + 1] - slopes[dips]) / (left + right)
+            shifts = -(slopes[dips] + curvature * left) / (2 * curvature)
+            lows = heights[dips + 1] - curvature * shifts**2
+            i = lows.argmin()
+            if lows[i] < -1e-14 or forces_parabola:
+                shift, wide = shifts[i], right[i] if right[i] > left[i] else -left[i]
+                if abs(shift) < self._finest or abs(wide) > _MOST_LOPSIDED * min(left[i], right[i]):
+                    shift = np.copysign(max(np.sqrt(left[i] * right[i]), self._finest), wide)
+                return float(at[dips[i] + 1] + shift)
+        roots = np.sqrt(heights + 1e-3 * np.median(heights) + 1e-30)
+        i = np.argmax(is_open * widths / (roots[1:] + roots[:-1]))
+        return float(at[i] + widths[i] / 2)

@@ -1,0 +1,113 @@
+"""The objective and the constraints as one vector function of the real variables."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.algorithm import Need, Problem, Reply, Request, Steps
+from ..._core.arrays import Array
+
+
+class Descent(NamedTuple):
+    """The best point of a search, in unit coordinates."""
+
+    point: Array
+    fun: float
+    violation: float
+    converged: bool = False
+    """Whether the search came to rest there, rather than giving up."""
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        """Orders points from best to worst."""
+        has_no_value = math.isnan(self.fun)
+        return has_no_value, self.violation, math.inf if has_no_value else self.fun
+
+    @classmethod
+    def best_of(cls, points: Array, reply: Reply) -> "Descent":
+        """Return the best point of a request."""
+        row = np.lexsort((reply.fun, reply.violation, np.isnan(reply.fun)))[0]
+        return cls(points[row].copy(), float(reply.fun[row]), float(reply.violation[row]))
+
+
+class Outputs:
+    """The value, the inequalities and the equalities at ``start + z * scales``."""
+
+    def __init__(self, problem: Problem, start: Array, scales: Array) -> None:
+        space = problem.space
+        self._problem, self._start = problem, start
+        self.real = real = np.flatnonzero(~space.integer)
+        self.scales = scales[real]
+        self.lower = (space.unit_lower - start)[real] / self.scales
+        self.upper = (space.unit_upper - start)[real] / self.scales
+        self.best = Descent(start, math.nan, math.inf)
+        self.latest = self.best
+        self.n_inequalities = self.size = 0
+
+    def at(self, z: Array, need: Need = Need.VALUE) -> Steps[Array]:
+        """Return a row of outputs for each row of `z`."""
+        points = self._points(z)
+        reply = yield Request(points, need)
+        self.latest = Descent.best_of(points, reply)
+        if self.latest.rank < self.best.rank:
+            self.best = self.latest
+        if not self._problem.constraints:
+            self.size = 1
+            return reply.fun[:, None]
+        outputs = np.column_stack([reply.fun, reply.inequalities, reply.equalities])
+        if not self.size:
+            self.n_inequalities, self.size = reply.inequalities.shape[1], outputs.shape[1]
+        if outputs.shape[1] != self.size:  # the constraints failed at every point
+            return np.full((len(outputs), self.size), np.nan)
+        return outputs
+
+    def slopes(self, z: Array, outputs: Array, step: float, central: bool) -> Steps[Array]:
+        """Return a row of derivatives per output: the user's, or else finite differences."""
+        slopes = np.full((outputs.size, z.size), np.nan)
+        if self._problem.has_gradient:
+            reply = yield Request(self._points(z[None]), Need.DERIVATIVES)
+            if reply.gradient is not None:
+                slopes[0] = reply.gradient[self.real] * self.scales
+            if reply.jacobian is not None:
+                slopes[1:] = reply.jacobian[:, self.real] * self.scales
+        missing = ~np.isfinite(slopes)
+        if not missing.any():
+            return slopes
+        need = Need.VALUE if missing[0].any() else Need.CONSTRAINTS
+        steps = self._steps(z, step)
+        estimates = yield from self._differences(z, outputs, steps * missing.any(axis=0), need)
+        again = (missing if central else missing & np.isnan(estimates)).any(axis=0)
+        if again.any():
+            others = yield from self._differences(z, outputs, -steps * again, need)
+            estimates = np.fmin(estimates, others) / 2 + np.fmax(estimates, others) / 2
+        return np.nan_to_num(np.where(missing, estimates, slopes))
+
+    def _steps(self, z: Array, step: float) -> Array:
+        """Return steps towards the inside, long enough to survive rounding in the user's units."""
+        space, real = self._problem.space, self.real
+        unit = self._points(z[None])[0]
+        rounding = np.spacing(np.abs(space.origin) + np.abs(unit * space.scale)) / space.scale
+        steps = np.maximum(step * np.maximum(np.abs(z), 1), 1e3 * rounding[real] / self.scales)
+        return np.where((z + steps > self.upper) & (z - self.lower > self.upper - z), -steps, steps)
+
+    def _differences(self, z: Array, outputs: Array, steps: Array, need: Need) -> Steps[Array]:
+        differences = np.full((outputs.size, z.size), np.nan)
+        ends = np.minimum(np.maximum(z + steps, self.lower), self.upper)
+        if (axes := np.flatnonzero(ends != z)).size:
+            probes = np.repeat(z[None], axes.size, axis=0)
+            probes[np.arange(axes.size), axes] = ends[axes]
+            probed = yield from self.at(probes, need)
+            # Dividing by the steps as they were rounded removes that rounding's error.
+            x = self._problem.space.to_user(self._points(np.array([z, ends])))
+            lengths = ((x[1] - x[0])[self._problem.space.free] / self._problem.space.scale)[
+                self.real
+            ]
+            with np.errstate(all="ignore"):
+                differences[:, axes] = (probed - outputs).T / (lengths / self.scales)[axes]
+        return differences
+
+    def _points(self, z: Array) -> Array:
+        points = np.repeat(self._start[None], len(z), axis=0)
+        points[:, self.real] += z * self.scales
+        return points

@@ -1,0 +1,47 @@
+"""SciPy's SLSQP as a generator."""
+
+from collections.abc import Callable, Generator
+from typing import Any, TypeAlias
+
+from scipy.optimize import Bounds, minimize
+
+from ..._core.arrays import Array
+from .inversion import invert
+
+Question: TypeAlias = tuple[Array, bool]
+"""A point, and whether the slopes are wanted there rather than the outputs."""
+
+
+def slsqp(
+    start: Array, bounds: Bounds, n_inequalities: int, n_outputs: int, max_iterations: int
+) -> Generator[Question, Any, int]:
+    """Yield SLSQP's questions and return its status. It tests no tolerance: the caller does."""
+
+    def solve(ask: Callable[[Question], Array]) -> int:
+        latest: dict[bool, tuple[bytes, Array]] = {}
+
+        def part(rows: int | slice, wants_slopes: bool) -> Callable[[Array], Any]:
+            def fetch(z: Array) -> Any:
+                if wants_slopes not in latest or latest[wants_slopes][0] != z.tobytes():
+                    latest[wants_slopes] = (z.tobytes(), ask((z.copy(), wants_slopes)))
+                return latest[wants_slopes][1][rows].copy()
+
+            return fetch
+
+        split = 1 + n_inequalities
+        constraints = [
+            {"type": kind, "fun": part(rows, False), "jac": part(rows, True)}
+            for kind, rows in (("ineq", slice(1, split)), ("eq", slice(split, n_outputs)))
+            if rows.start < rows.stop
+        ]
+        return minimize(
+            part(0, False),
+            start,
+            method="SLSQP",
+            jac=part(0, True),
+            bounds=bounds,
+            constraints=constraints,
+            options={"maxiter": max_iterations, "ftol": 0.0},
+        ).status
+
+    return invert(solve)

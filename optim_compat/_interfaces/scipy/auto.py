@@ -1,0 +1,66 @@
+"""``minimize_auto``."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Unpack
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..._algorithms.auto import STAGES, Auto
+from ..._run.options import CommonOptions
+from .bridge import solve
+
+
+def minimize_auto(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    stages: str | Iterable[str] = STAGES,
+    **options: Unpack[CommonOptions],
+) -> OptimizeResult:
+    """Minimize with the default chain of SQP, line searches, CMA-ES and DIRECT.
+
+    It descends from `x0` first, and then searches widely. It has nothing to tune.
+
+    Parameters
+    ----------
+    fun, x0, args, callback
+        As in `minimize`.
+    bounds : sequence of (lower, upper) pairs or Bounds, optional
+        The search box. Limits may be missing, and so may `bounds` if `x0` is given.
+    constraints : constraint or sequence of them, optional
+        Inequalities and equalities. SQP may call `fun` where they are broken, unless they have
+        ``keep_feasible=True``.
+    stages : str or sequence of str, optional
+        Which of "sqp", "lines", "evolution" and "direct" take part; all by default.
+    **options
+        The `CommonOptions`. `xtol` is 1e-12 of each range by default.
+
+    Returns
+    -------
+    OptimizeResult
+        As from `minimize`, with the distinct minima ``xl`` and ``funl`` and the ``stages``.
+
+    Notes
+    -----
+    Given `maxfev`, `maxiter` or `max_time`, it runs to that limit. Given none, it stops once 500
+    points per variable have brought no improvement, or at 10,000 evaluations per variable. It has
+    converged if it stops so, or if SQP or CMA-ES came to rest at the best point.
+    An iteration is one step of SQP or
+    DIRECT, one generation, or one round of line searches.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import optim_compat as oc
+    >>> def rastrigin(x):
+    ...     return np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x))
+    >>> oc.minimize_auto(rastrigin, bounds=[(-4, 6)] * 5, maxfev=1000, rng=0).fun < 1e-8
+    True
+    """
+    own = {"stages": stages}
+    return solve(Auto, fun, x0, args, bounds, constraints, callback, {**own, **options})

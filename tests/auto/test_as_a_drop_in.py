@@ -1,0 +1,101 @@
+"""``auto`` in the places where SciPy's local minimizers are used."""
+
+import functools
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.optimize import basinhopping, differential_evolution, dual_annealing, rosen, rosen_der
+
+import optim_compat as oc
+
+BOX = [(-5, 5)] * 2
+
+
+def himmelblau(x):
+    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
+
+
+def test_is_the_default_and_stops_by_itself():
+    result = oc.minimize(rosen, [-1.2, 1], options={"rng": 0})
+    assert result.x == pytest.approx([1, 1], abs=1e-6)
+    assert (result.status, result.success, result.stages[0].name) == (0, True, "sqp")
+    assert "maxfev" in result.message
+    assert result.nfev < 2000
+    np.testing.assert_array_equal(oc.Optimizer(BOX).ask(), oc.Optimizer(BOX, "auto").ask())
+
+
+def test_a_limit_extends_the_same_run():
+    alone = oc.minimize_auto(himmelblau, bounds=BOX, rng=1)
+    longer = oc.minimize_auto(himmelblau, bounds=BOX, rng=1, maxfev=alone.nfev + 500)
+    assert (longer.nfev, longer.status, longer.success) == (alone.nfev + 500, 1, True)
+    np.testing.assert_array_equal(longer.history.x[: alone.nfev], alone.history.x)
+
+
+def test_reports_the_distinct_minima():
+    result = oc.minimize_auto(himmelblau, bounds=BOX, rng=0)
+    expected = [(-3.779, -3.283), (-2.805, 3.131), (3, 2), (3.584, -1.848)]
+    np.testing.assert_allclose(sorted(map(tuple, result.xl)), expected, atol=1e-3)
+
+
+def test_descends_from_x0_first():
+    result = oc.minimize_auto(himmelblau, [-3.5, -3], bounds=BOX, maxfev=60)
+    assert result.x == pytest.approx([-3.779, -3.283], abs=1e-3)
+
+
+def test_an_unfinished_descent_is_no_success():
+    assert not oc.minimize_auto(rosen, [-1.2, 1], maxfev=20).success
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_gradient_is_used(together, record):
+    gradient = record(rosen_der)
+    fun, jac = ((lambda x: (rosen(x), gradient(x))), True) if together else (rosen, gradient)
+    result = oc.minimize(fun, np.zeros(20), jac=jac, options={"f_target": 1e-12, "rng": 0})
+    assert result.nfev < 400
+    assert (result.njev, gradient.repeats) == (len(gradient.points), 0)
+
+
+def test_coarse_xtol_runs_out():
+    result = oc.minimize_auto(himmelblau, bounds=BOX, xtol=1.0, maxfev=10**5, rng=0)
+    assert (result.status, result.success) == (5, True)
+    assert result.nfev < 5000
+
+
+@pytest.mark.parametrize("integrality", [None, [True, False, False]])
+def test_polishes_differential_evolution(integrality):
+    run = functools.partial(
+        differential_evolution, rosen, [(-3, 3)] * 3, maxiter=10, integrality=integrality, rng=0
+    )
+    assert run(polish=False).fun > 1e-3
+    assert run(polish=functools.partial(oc.minimize, options={"rng": 0})).fun < 1e-10
+
+
+@pytest.mark.filterwarnings("ignore:x0 is outside the bounds")
+def test_is_a_local_method_of_basinhopping_and_dual_annealing():
+    local = {"method": oc.minimize_auto, "bounds": BOX, "options": {"maxfev": 100, "rng": 0}}
+    result = basinhopping(himmelblau, [4.9, 4.9], 5, stepsize=4, minimizer_kwargs=local, rng=0)
+    assert result.fun < 1e-12
+    assert result.minimization_failures == 0
+    assert dual_annealing(himmelblau, BOX, maxiter=3, minimizer_kwargs=local, rng=0).fun < 1e-12
+
+
+def test_nests():
+    def outer(x):
+        return oc.minimize_auto(lambda y: (y[0] - x[0]) ** 2 + (x[0] - 2) ** 2, [0], maxfev=15).fun
+
+    assert oc.minimize_auto(outer, [0], maxfev=30).x == pytest.approx([2], abs=1e-4)
+
+
+def test_optimizer_may_move_between_threads():
+    optimizer = oc.Optimizer(BOX, maxfev=60, rng=0)
+
+    def step():
+        points = optimizer.ask()
+        optimizer.tell(points, [rosen(x) for x in points])
+
+    while not optimizer.done:
+        with ThreadPoolExecutor(1) as another_thread:
+            another_thread.submit(step).result()
+    expected = oc.minimize_auto(rosen, bounds=BOX, maxfev=60, rng=0)
+    np.testing.assert_array_equal(optimizer.result().history.x, expected.history.x)
