@@ -6,7 +6,7 @@ looks only at earlier parameters, is enough to tell a new point from a repeated 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,8 @@ _ODDS_AGAINST_CHANCE = 50
 _ABSENT = -9.0
 
 
-class Leaf(NamedTuple):
+@dataclass(frozen=True)
+class Leaf:
     """One label, whatever the point."""
 
     label: int
@@ -32,7 +33,8 @@ class Leaf(NamedTuple):
         return {self.label}
 
 
-class Fork(NamedTuple):
+@dataclass(frozen=True)
+class Fork:
     """Hands each point to a child, by the interval in which one of its positions lies."""
 
     column: int

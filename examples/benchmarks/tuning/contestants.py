@@ -1,12 +1,9 @@
 """The samplers and searchers that are compared, each run on one task with one seed."""
 
-from __future__ import annotations
-
 import json
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import optuna
 from sklearn.model_selection import RandomizedSearchCV
@@ -22,10 +19,7 @@ SAMPLERS: dict[str, Callable[[int], optuna.samplers.BaseSampler]] = {
     "GPSampler": lambda seed: optuna.samplers.GPSampler(seed=seed),
     "surrogate": lambda seed: oc.DirectSampler(seed=seed),
 }
-SEARCHERS: dict[str, Callable[[], Any]] = {
-    "RandomizedSearchCV": lambda: RandomizedSearchCV,
-    "DirectSearchCV": lambda: oc.DirectSearchCV,
-}
+SEARCHERS = {"RandomizedSearchCV": RandomizedSearchCV, "DirectSearchCV": oc.DirectSearchCV}
 
 
 def run(contestant: str, task: Task, seed: int, trials: int, cache: Path | None) -> list[float]:
@@ -52,7 +46,7 @@ def _run_sampler(name: str, task: Task, seed: int, trials: int) -> list[float]:
 
 
 def _run_searcher(name: str, task: Task, seed: int, trials: int) -> list[float]:
-    search = SEARCHERS[name]()(
+    search = SEARCHERS[name](
         task.estimator,
         task.space_for(seed).for_sklearn(),
         n_iter=trials,

@@ -1,7 +1,5 @@
 """One description of a search space, which can be put to Optuna or to scikit-learn."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -27,7 +25,7 @@ class Number:
         """Whether only whole numbers are allowed."""
         return isinstance(self.low, int)
 
-    def shifted(self, rng: np.random.Generator) -> Number:
+    def shifted(self, rng: np.random.Generator) -> "Number":
         """Return a random window of the range, so that its centre is not lucky."""
         start = rng.uniform(0, 1 - WINDOW)
         ends = np.array([start, start + WINDOW])
@@ -62,7 +60,7 @@ class Choice:
 
     options: tuple[Any, ...]
 
-    def shifted(self, rng: np.random.Generator) -> Choice:
+    def shifted(self, rng: np.random.Generator) -> "Choice":
         """Return the options in a random order."""
         return Choice(tuple(self.options[i] for i in rng.permutation(len(self.options))))
 
@@ -83,7 +81,7 @@ class Space:
     switch: str = ""
     only_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
-    def shifted(self, rng: np.random.Generator) -> Space:
+    def shifted(self, rng: np.random.Generator) -> "Space":
         """Return the space with every range shifted and every choice shuffled."""
         parameters = {name: each.shifted(rng) for name, each in self.parameters.items()}
         return replace(self, parameters=parameters)

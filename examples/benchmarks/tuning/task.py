@@ -1,7 +1,5 @@
 """A tuning task: a model, its data, a score and a search space."""
 
-from __future__ import annotations
-
 import functools
 import zlib
 from dataclasses import dataclass

@@ -9,16 +9,13 @@ from ..._core.arrays import Array, Mask
 from .evidence import Evidence
 from .gaussian_process import MIN_NOISE, GaussianProcess
 
-WARP_QUANTILE = 0.5
-WARP_OFFSET = 0.3
+WARP_OFFSET = 0.3  # in typical excesses over the best value, like the cap
 WARP_CAP = 10.0
-MEAN_SHIFT = 0.0
-EXPLORE = 1.0
-SUCCESS_POWER = 2.0
+OPTIMISM = 0.4  # unexplored places are expected to be this many standard deviations above par
 MAX_CONSTRAINT_MODELS = 3  # more constraints than this share one model, of the worst of them
-LIMIT_PENALTY = 3.0
-BLUR = 0.0
-LABEL_NOISE = 0.1
+FAILURE_NOISE = 0.1  # lets a smooth model pass over the step from success to failure
+RECENT = 6
+CAUTION = 3.0  # the clearance demanded if all the recent evaluations failed
 
 
 class Acquisition:
@@ -33,8 +30,8 @@ class Acquisition:
         self._failure: _Limit | None = None
         if failed.any():
             labels = np.select([failed, succeeded], [1.0, -1.0], np.nan)
-            self._failure = _Limit(points, labels, categorical, LABEL_NOISE)
-            self._caution = LIMIT_PENALTY * failed[-6:].mean()
+            self._failure = _Limit(points, labels, categorical, FAILURE_NOISE)
+            self._caution = CAUTION * failed[-RECENT:].mean()
 
         self._objective: GaussianProcess | None = None
         if evidence.feasible.any():
@@ -54,14 +51,14 @@ class Acquisition:
         promise = np.zeros(len(points))
         if self._objective is not None:
             mean, deviation = self._objective.predict(points)
-            promise += log_expected_improvement(self._best - mean, EXPLORE * deviation)
+            promise += log_expected_improvement(self._best - mean, deviation)
         for each in self._limits:
             promise += log_ndtr(each.clearance(points))
         if self._failure is not None:
-            clearance = self._failure.clearance(points, BLUR)
-            promise += SUCCESS_POWER * log_ndtr(clearance) + 100 * np.minimum(
-                clearance - self._caution, 0
-            )
+            clearance = self._failure.clearance(points)
+            # The values' model knows nothing of failing regions, and can expect any gain there.
+            # So the chance of success counts twice, and too little of it is all but a veto.
+            promise += 2 * log_ndtr(clearance) + 100 * np.minimum(clearance - self._caution, 0)
         return promise
 
 
@@ -78,10 +75,10 @@ class _Limit:
         )
         self.limit = -mean / scale
 
-    def clearance(self, points: Array, blur: float = 0.0) -> Array:
+    def clearance(self, points: Array) -> Array:
         """Return by how many standard deviations each point is expected to keep the limit."""
         mean, deviation = self.model.predict(points)
-        return np.asarray((self.limit - mean) / np.hypot(deviation, blur))
+        return np.asarray((self.limit - mean) / deviation)
 
 
 def warp(values: Array) -> Array:
@@ -91,9 +88,9 @@ def warp(values: Array) -> Array:
     excess = values / 2 - values.min() / 2
     if not excess.any():
         return excess
-    typical = np.quantile(excess[excess > 0], WARP_QUANTILE, method="lower")
+    typical = np.quantile(excess[excess > 0], 0.5, method="lower")
     warped = np.log(np.minimum(excess / WARP_CAP, typical) / typical * WARP_CAP + WARP_OFFSET)
-    return (warped - warped.mean()) / warped.std() - MEAN_SHIFT
+    return (warped - warped.mean()) / warped.std() + OPTIMISM
 
 
 def log_expected_improvement(gain: Array, deviation: Array) -> Array:

@@ -7,8 +7,6 @@ from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Array, Mask
 
-ARC = 1.0
-
 
 class Geometry(NamedTuple):
     """Which parameters have no order, and which ordered ones may be absent.
@@ -23,7 +21,7 @@ class Geometry(NamedTuple):
     @classmethod
     def of(cls, points: Array, categorical: Mask) -> "Geometry":
         """Return the geometry in which the parameters that some points lack are optional."""
-        return cls(categorical, np.isnan(points).any(axis=0) & ~categorical & (ARC > 0))
+        return cls(categorical, np.isnan(points).any(axis=0) & ~categorical)
 
     def squared_distances(self, left: Array, right: Array, weights: Array) -> Array:
         """Return the weighted sum of squared gaps from each row of `left` to each of `right`."""

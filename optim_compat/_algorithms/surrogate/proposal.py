@@ -12,21 +12,19 @@ from .geometry import Geometry
 
 MAX_MODELLED = 300  # finished points; this bounds the time and memory of a proposal
 MAX_PENDING = 64
-SMALL_SPACE = 1000  # up to this many points, every one is a candidate
+SMALL_SPACE = 1000  # a space of up to this many points can be listed in full
+
+DESIGN_CANDIDATES = 10  # more would drive the first points into the corners
 GLOBAL_CANDIDATES = 300
 LOCAL_CANDIDATES = 300
-REFINEMENTS = 2
 REFINING_CANDIDATES = 100
 PARENTS = 5
-N0 = 3
-N1 = 0.25
-DESIGN_CANDIDATES = 10
-MARGIN = 0.0
-STEPS = (0.01, 0.4)
-BOXES = 3
-COVER_EVERY = 4
-STALL = 4
-STALL_SHARE = 0.01
+LOCAL_STEPS = (0.01, 0.4)
+REFINING_STEPS = [(0.0025, 0.2), (0.0006, 0.1)]
+
+COVER_EVERY = 5
+STALLED_EVALUATIONS = 8  # and one more for each parameter
+STALLED_SHARE = 0.01
 
 
 def propose(
@@ -53,12 +51,14 @@ def propose(
     """
     dimension = len(space.parameters)
     if n_initial is None:
-        n_initial = N0 + int(N1 * dimension)
+        n_initial = 3 + dimension // 4
     candidates = _Candidates(space, evidence.taken, penalty, rng)
     count = len(evidence.taken)
     if count < n_initial or not evidence.is_informative:
         return _spread_out(candidates, evidence, rng)
-    if count % COVER_EVERY == 0 and evidence.has_stalled(STALL + dimension, STALL_SHARE):
+    if count % COVER_EVERY == 0 and evidence.has_stalled(
+        STALLED_EVALUATIONS + dimension, STALLED_SHARE
+    ):
         # A model that is sure of itself can be wrong. This makes the search dense, as DIRECT's is.
         return _spread_out(candidates, evidence, rng)
 
@@ -69,16 +69,15 @@ def propose(
         np.concatenate(
             [
                 rng.random((GLOBAL_CANDIDATES, dimension)),
-                _neighbours(space, parents, LOCAL_CANDIDATES, STEPS, rng),
+                _neighbours(space, parents, LOCAL_CANDIDATES, LOCAL_STEPS, rng),
             ]
         )
     )
     if not len(pool):
         return None
     promise = acquisition(pool)
-    for refinement in range(REFINEMENTS):
+    for steps in REFINING_STEPS:
         leaders = pool[np.argsort(-promise)[:PARENTS]]
-        steps = (STEPS[0] / 4 ** (refinement + 1), STEPS[1] / 2 ** (refinement + 1))
         extra = candidates.as_good(_neighbours(space, leaders, REFINING_CANDIDATES, steps, rng))
         pool, promise = np.concatenate([pool, extra]), np.append(promise, acquisition(extra))
     return np.array(pool[promise.argmax()])
@@ -131,7 +130,7 @@ def _spread_out(
     dimension, categorical = len(space.parameters), space.categorical
     if not len(taken):
         return np.array(candidates.among(np.full((1, dimension), 0.5))[0])
-    boxes = BOXES  # along each side; divided again before they can run short, or stay too coarse
+    boxes = 3  # along each side; divided again before they can run short, or stay too coarse
     while boxes ** np.clip((~categorical).sum(), 1, 2) <= len(taken):
         boxes *= 3
     positions = rng.random((DESIGN_CANDIDATES, dimension))
@@ -160,12 +159,12 @@ def _neighbours(
     starts = parents[(len(parents) * rng.random(count) ** 2).astype(int)]
     anywhere = rng.random(shape)
     starts = np.where(np.isnan(starts), anywhere, starts)
-    sizes = np.exp(rng.uniform(*np.log(steps), (count, 1)))
+    sizes = np.exp(rng.uniform(np.log(steps[0]), np.log(steps[1]), (count, 1)))
     moved = np.where(space.categorical, anywhere, starts + sizes * rng.normal(size=shape))
     chances = rng.random((count, 1)) * np.where(space.categorical, 0.4, 1.0)
     changed = rng.random(shape) < chances
     changed[np.arange(count), rng.integers(shape[1], size=count)] = True
-    return np.clip(np.where(changed, moved, starts), MARGIN, 1 - MARGIN)
+    return np.where(changed, moved, starts)
 
 
 def _most_relevant(evidence: Evidence, categorical: Mask, rng: np.random.Generator) -> "Evidence":

@@ -36,8 +36,8 @@ def minimize_surrogate(
     constraints : constraint or sequence of them, optional
         Inequalities. They are tested first, and `fun` is not called where one is broken.
     n_initial : int, optional
-        How many points are spread out before the model steers. The default is 5, and one more
-        for every three variables.
+        How many points are spread out before the model steers. The default is 3, and one more
+        for every four variables.
     **options
         The `CommonOptions`. With `xtol`, points lie on a grid of about that spacing; by default
         there is none. An iteration is one evaluation.
@@ -50,8 +50,8 @@ def minimize_surrogate(
     Notes
     -----
     Given no limit, it stops after ``50 + 25 * n`` evaluations for n variables, and 300 at most.
-    It has converged if its last ``15 + n`` values improved on the earlier ones by less than a
-    thousandth of the gap between their median and the best.
+    It has converged if its last ``15 + n`` values improved on the earlier ones by at most a
+    thousandth of the gap between the best and the median of the first nine.
 
     Examples
     --------

@@ -57,12 +57,12 @@ def _evidence(layout: Layout, trials: Sequence[Trial], replays: bool) -> Evidenc
     running = np.array([trial.state is State.RUNNING for trial in trials], bool)
     points = layout.points[:-1].copy()
     # A method with a course of its own must hear of the very point that it asked for.
-    for row in np.flatnonzero(~layout.whole[:-1] if replays else running):
+    for row in np.flatnonzero(~layout.whole[:-1] if replays else running).tolist():
         if trials[row].intended.keys() - trials[row].settings.keys():
             points[row] = layout.locate(trials[row].numbers)
     if replays:
         running &= np.cumsum(~running[::-1])[::-1] < _OVERDUE
-    finished = [trials[row] for row in np.flatnonzero(~running)]
+    finished = [trials[row] for row in np.flatnonzero(~running).tolist()]
     values = np.array([t.value for t in finished]) if replays else comparable_values(finished)
     return Evidence(points[~running], values, constraint_table(finished), points[running])
 

@@ -64,7 +64,7 @@ def comparable_values(trials: Sequence[Trial]) -> Array:
     rows = np.flatnonzero([t.state is State.PRUNED and abs(t.value) < np.inf for t in trials])
     if not len(rows):
         return values
-    steps = np.array([max(trials[row].progress) for row in rows])
+    steps = np.array([max(trials[row].progress) for row in rows.tolist()])
     complete = [t for t in trials if t.state is State.COMPLETE and abs(t.value) < np.inf]
     if not complete:
         values[rows] = rankdata(values[rows]) + len(rows) * rankdata(-steps, "dense")

@@ -1,0 +1,48 @@
+"""Run with ``python -m examples.benchmarks.tuning``."""
+
+import argparse
+import importlib.util
+from pathlib import Path
+
+import optuna
+from threadpoolctl import threadpool_limits
+
+from . import regret, scale
+from .contestants import SAMPLERS
+from .development_tasks import DEVELOPMENT_TASKS
+from .reporting_tasks import REPORTING_TASKS
+
+PARTS = ("regret", "time", "wide")
+
+
+def main() -> None:
+    """Print the benchmark's tables."""
+    parser = argparse.ArgumentParser(description="Compare tuners on scikit-learn models.")
+    parser.add_argument("--only", choices=PARTS, help="run one part")
+    parser.add_argument("--quick", action="store_true", help="one task, two seeds, short studies")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--development", action="store_true", help="use the development tasks")
+    parser.add_argument("--cache", type=Path, help="a folder in which finished runs are kept")
+    arguments = parser.parse_args()
+    if arguments.seeds < 2:
+        parser.error("--seeds must be at least 2, to give a standard error")
+    quick, parts = arguments.quick, [arguments.only] if arguments.only else PARTS
+    seeds = 2 if quick else arguments.seeds
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+    if "regret" in parts:
+        samplers = list(SAMPLERS)
+        if quick or importlib.util.find_spec("torch") is None:
+            print("GPSampler is left out: it needs torch, and a run without --quick.\n")
+            samplers.remove("GPSampler")
+        tasks = DEVELOPMENT_TASKS if arguments.development else REPORTING_TASKS
+        regret.report(samplers, tasks[:1] if quick else tasks, seeds, arguments.cache)
+    if "time" in parts:
+        scale.report_time([100] if quick else [100, 2000])
+    if "wide" in parts:
+        scale.report_wide(25 if quick else 100, seeds)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,149 @@
+"""Mixed, conditional and changing spaces are optimized, and finite ones are not repeated."""
+
+import math
+
+import optuna
+import pytest
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_mixed_space(new_study, direction, sign):
+    def objective(trial):
+        loss = (math.log10(trial.suggest_float("rate", 1e-6, 1, log=True)) + 4.2) ** 2
+        loss += (trial.suggest_float("drop", 0, 0.9, step=0.1) - 0.2) ** 2 * 10
+        loss += (math.log2(trial.suggest_int("width", 2, 512, log=True)) - 7) ** 2 / 4
+        return sign * (loss + (trial.suggest_categorical("kind", [None, "b", 3]) is not None))
+
+    study = new_study(direction=direction)
+    study.optimize(objective, n_trials=40)
+    assert abs(study.best_value) < 0.05
+
+
+def test_parameters_of_a_branch_are_optimized(new_study):
+    def objective(trial):
+        if trial.suggest_categorical("model", ["a", "b"]) == "a":
+            return 0.5 + trial.suggest_float("x", 0, 1)
+        return sum((trial.suggest_float(name, 0, 1) - 0.23) ** 2 for name in "uvw")
+
+    study = new_study()
+    study.optimize(objective, n_trials=40)
+    assert study.best_value < 1e-3
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.7, 0.701), (-5, 5), (20, 30)])
+def test_a_changed_range_is_optimized(new_study, low, high):
+    study = new_study()
+    study.optimize(lambda trial: (trial.suggest_float("x", 0, 1) - 0.3) ** 2, n_trials=10)
+
+    def later(trial):
+        return ((trial.suggest_float("x", low, high) - low) / (high - low) - 0.83) ** 2
+
+    study.optimize(later, n_trials=16)
+    assert min(trial.value for trial in study.trials[10:]) < 1e-4
+
+
+def test_added_and_dropped_parameters(new_study):
+    def bowl(names):
+        return lambda trial: sum((trial.suggest_float(name, 0, 1) - 0.8) ** 2 for name in names)
+
+    study = new_study()
+    study.optimize(lambda trial: 1 + bowl("xy")(trial), n_trials=10)
+    study.optimize(bowl("yz"), n_trials=25)
+    assert study.best_value < 1e-3
+
+
+def grid(trial):
+    return trial.suggest_int("a", 1, 6, log=True) + trial.suggest_float("b", 0.1, 0.4, step=0.1)
+
+
+def branches(trial):
+    kind = trial.suggest_categorical("kind", ["leaf", "one", "two"])
+    return sum(
+        trial.suggest_int(f"{kind}{i}", 0, 3) for i in range(["leaf", "one", "two"].index(kind))
+    )
+
+
+def layers(trial):
+    return sum(trial.suggest_int(f"units{i}", 0, 2) for i in range(trial.suggest_int("n", 0, 3)))
+
+
+def two_switches(trial):
+    a, b = trial.suggest_int("a", 0, 2), trial.suggest_categorical("b", [0, 1, 2])
+    return a + b + (trial.suggest_int("c", 0, 4) if a == b else 0)
+
+
+def triangle(trial):
+    return trial.suggest_int("b", 0, trial.suggest_int("a", 0, 5))
+
+
+def failing_leaf(trial):
+    return branches(trial) or math.nan
+
+
+def invalid_pairs(trial):
+    a, b = trial.suggest_int("a", 0, 2), trial.suggest_int("b", 0, 2)
+    if a < b:
+        raise optuna.TrialPruned
+    return trial.suggest_int("c", 0, 2)
+
+
+FINITE = [
+    (grid, 24),
+    (branches, 21),
+    (layers, 40),
+    (two_switches, 21),
+    (triangle, 21),
+    (failing_leaf, 21),
+    (invalid_pairs, 21),
+]
+
+
+@pytest.mark.parametrize(("objective", "size"), FINITE)
+def test_a_finite_space_is_used_up_before_any_repeat(new_study, distinct, objective, size):
+    study = new_study()
+    study.optimize(objective, n_trials=size)
+    assert distinct(study) == size
+    study.optimize(objective, n_trials=3)
+    assert len(study.trials) == size + 3
+
+
+@pytest.mark.parametrize(("objective", "size"), [(grid, 24), (branches, 21)])
+def test_no_repeats_while_nothing_is_told(new_study, distinct, objective, size):
+    study = new_study()
+    for _ in range(size):
+        objective(study.ask())
+    assert distinct(study) == size
+
+
+def test_a_lone_point_beside_a_continuous_branch_is_tried_once(new_study, distinct):
+    def objective(trial):
+        is_plain = trial.suggest_categorical("plain", [True, False])
+        return 0 if is_plain else 1 + trial.suggest_float("x", 0, 1)
+
+    study = new_study()
+    study.optimize(objective, n_trials=15)
+    assert distinct(study) == 15
+
+
+def test_extreme_ranges_and_values(new_study, distinct):
+    values = iter([1e308, -1e308, math.inf, 0.0, 1e-300, 5.0, -math.inf, 1.0, 2.0, 3.0])
+
+    def objective(trial):
+        trial.suggest_float("wide", -1e308, 1e308)
+        trial.suggest_float("narrow", 1, 1 + 1e-12)
+        trial.suggest_int("seed", 0, 2**62)
+        return next(values)
+
+    study = new_study()
+    study.optimize(objective, n_trials=10)
+    assert distinct(study) == 10
+
+
+def test_too_many_parameters_are_refused(new_study):
+    space = {f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(201)}
+    study = new_study()
+    study.add_trial(
+        optuna.create_trial(params=dict.fromkeys(space, 0), distributions=space, value=0)
+    )
+    with pytest.raises(ValueError, match=r"up to 200 parameters.*'ops'"):
+        study.ask(space)

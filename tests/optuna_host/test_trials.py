@@ -1,0 +1,157 @@
+"""Trials that fail, are pruned, are given by the user, or never end."""
+
+import math
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution, IntDistribution
+from optuna.trial import TrialState
+
+SQUARE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
+GRID = {"a": IntDistribution(0, 3), "b": IntDistribution(0, 3)}
+
+
+def bowl(trial):
+    return (trial.suggest_float("x", 0, 1) - 0.2) ** 2 + (trial.suggest_float("y", 0, 1) - 0.7) ** 2
+
+
+def on_grid(trial):
+    return trial.suggest_int("a", 0, 3) + trial.suggest_int("b", 0, 3)
+
+
+@pytest.mark.parametrize("error", [RuntimeError, optuna.TrialPruned])
+def test_keeps_away_from_failures(new_study, error):
+    def objective(trial):
+        value = bowl(trial)
+        if trial.params["x"] > 0.4:
+            raise error
+        return value
+
+    study = new_study()
+    study.optimize(objective, n_trials=30, catch=RuntimeError)
+    assert study.best_value < 1e-3
+    assert sum(trial.state != TrialState.COMPLETE for trial in study.trials[10:]) <= 3
+
+
+@pytest.mark.parametrize("pruner", [optuna.pruners.MedianPruner, optuna.pruners.HyperbandPruner])
+def test_pruned_trials_inform_the_search(new_study, distinct, pruner):
+    def objective(trial):
+        final = -bowl(trial)
+        for step in range(9):
+            trial.report(final - 5 * (8 - step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return final
+
+    study = new_study(pruner=pruner(), direction="maximize", study_name="fixes the brackets")
+    study.optimize(objective, n_trials=35)
+    assert study.get_trials(states=[TrialState.PRUNED])
+    assert study.best_value > -1e-3
+    assert distinct(study) == 35
+
+
+def test_hyperband_brackets_do_not_repeat_each_other(new_study, distinct):
+    def objective(trial):
+        value = on_grid(trial)
+        for step in range(9):
+            trial.report(value, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = new_study(pruner=optuna.pruners.HyperbandPruner(1, 9))
+    study.optimize(objective, n_trials=16)
+    assert distinct(study) == 16
+
+
+def test_enqueued_added_and_abandoned_trials_are_not_repeated(new_study, distinct):
+    study = new_study()
+    study.add_trial(optuna.create_trial(params={"b": 1, "a": 2}, distributions=GRID, value=3))
+    study.ask(GRID)
+    study.ask()
+    study.enqueue_trial({"a": 3, "b": 3})
+    for _ in range(3):
+        study.enqueue_trial({"b": 0})
+    study.optimize(on_grid, n_trials=14)
+    assert [trial.params["b"] for trial in study.trials[3:7]] == [3, 0, 0, 0]
+    assert distinct(study) == 17
+
+
+def test_an_enqueued_value_may_lie_outside_its_range(new_study):
+    study = new_study()
+    study.enqueue_trial({"x": 7.0})
+    with pytest.warns(UserWarning, match="out of range"):
+        study.optimize(bowl, n_trials=1)
+    study.optimize(bowl, n_trials=24)
+    assert study.best_value < 1e-2
+
+
+@pytest.mark.parametrize("dying", [0, 1, 2])
+def test_one_death_between_suggestions_does_not_condemn_a_category(new_study, dying):
+    def objective(trial):
+        kind = trial.suggest_categorical("kind", "abc")
+        if trial.number == dying:
+            raise RuntimeError
+        return (trial.suggest_float("x", 0, 1) - 0.3) ** 2 + (kind != best_kind())
+
+    def best_kind():
+        return study.trials[dying].params["kind"] if len(study.trials) > dying else None
+
+    study = new_study()
+    study.optimize(objective, n_trials=30, catch=RuntimeError)
+    assert study.best_value < 1e-2
+
+
+def test_a_category_that_always_dies_early_is_given_up(new_study):
+    def objective(trial):
+        if trial.suggest_categorical("kind", "abc") == "b":
+            raise RuntimeError
+        return bowl(trial)
+
+    study = new_study()
+    study.optimize(objective, n_trials=30, catch=RuntimeError)
+    assert len(study.get_trials(states=[TrialState.FAIL])) <= 2
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+def test_constraints(new_study):
+    def objective(trial):
+        x, y = trial.suggest_float("x", -2, 2), trial.suggest_float("y", -2, 2)
+        trial.set_constraint("disc", (x - 1) ** 2 + (y - 1) ** 2 - 0.25)
+        trial.set_constraint("slack", -1)
+        return x + y
+
+    study = new_study()
+    study.optimize(objective, n_trials=30)
+    assert study.best_value == pytest.approx(2 - math.sqrt(0.5), abs=0.02)
+
+
+def test_ask_and_tell_in_any_order(new_study, distinct):
+    study, rng = new_study(), np.random.default_rng(0)
+    for _ in range(8):
+        trials = [study.ask() for _ in range(4)]
+        for index in rng.permutation(4):
+            trials[index].suggest_float("x", 0, 1)
+        values = {index: bowl(trials[index]) for index in rng.permutation(4)}
+        for index in rng.permutation(4):
+            study.tell(trials[index], values[index])
+    assert distinct(study) == 32
+    assert study.best_value < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize("fixed", ["a", "b"])
+def test_partial_fixed_sampler(new_study, distinct, fixed):
+    study = new_study()
+    study.optimize(on_grid, n_trials=5)
+    left = 4 - sum(trial.params[fixed] == 2 for trial in study.trials)
+    study.sampler = optuna.samplers.PartialFixedSampler({fixed: 2}, study.sampler)
+    study.optimize(on_grid, n_trials=left)
+    assert sum(trial.params[fixed] == 2 for trial in study.trials) == 4
+    assert distinct(study) == 5 + left
+
+
+def test_multi_objective_study_is_refused(new_study):
+    with pytest.raises(ValueError, match=r"one objective.*TPESampler"):
+        new_study(directions=["minimize"] * 2).ask(SQUARE)

@@ -1,0 +1,39 @@
+"""The model's formulas, against independent ones."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern
+
+from optim_compat._algorithms.surrogate.acquisition import log_expected_improvement
+from optim_compat._algorithms.surrogate.gaussian_process import GaussianProcess
+from optim_compat._algorithms.surrogate.geometry import Geometry
+
+
+def test_posterior_equals_scikit_learns_and_finds_the_relevant_variable():
+    points, new = np.random.default_rng(0).random((2, 30, 2))
+    targets = np.sin(7 * points[:, 0])
+    model = GaussianProcess.fit(points, targets, np.zeros(2, bool))
+    kernel = model.kernel
+    assert kernel.lengths[1] > 5 * kernel.lengths[0]
+    reference = GaussianProcessRegressor(
+        kernel.signal * Matern(kernel.lengths, nu=2.5), alpha=kernel.noise, optimizer=None
+    ).fit(points, targets)
+    np.testing.assert_allclose(model.predict(new), reference.predict(new, True), atol=1e-6)
+
+
+@pytest.mark.parametrize("gain", [-20.0, -1.0, 0.0, 3.0])
+def test_expected_improvement_equals_its_integral(gain):
+    exact, _ = integrate.quad(lambda x: x * stats.norm.pdf(x, gain, 2), 0, 30, epsabs=0)
+    assert log_expected_improvement(np.array([gain]), np.array([2.0])) == pytest.approx(
+        np.log(exact)
+    )
+
+
+def test_absence_is_equally_far_from_every_value():
+    points = np.array([[np.nan, 0.1], [0.0, 0.1], [0.4, 0.1], [0.4, 0.9], [0.4, np.nan]])
+    geometry = Geometry.of(points, np.array([False, True]))
+    squares = geometry.squared_distances(points, points, np.ones(2))
+    np.testing.assert_allclose(squares[0], [0, 0.25, 0.25, 1.25, 1.25])
+    np.testing.assert_allclose(squares, geometry.squared_gaps(points).sum(axis=0), atol=1e-15)
