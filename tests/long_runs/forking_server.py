@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-import optim_compat as oc
+from optim_compat import minimize
 
 
 def run(method, bounds, calls, workers=None, signal_at=None, signal_name="SIGKILL", **options):
@@ -39,9 +39,7 @@ def run(method, bounds, calls, workers=None, signal_at=None, signal_name="SIGKIL
     if workers == "forked":
         workers = ProcessPoolExecutor(2, multiprocessing.get_context("fork"))
     try:
-        oc.minimize(
-            objective, bounds=bounds, method=method, options={"workers": workers, **options}
-        )
+        minimize(objective, bounds=bounds, method=method, options={"workers": workers, **options})
     except KeyboardInterrupt as interrupt:
         return 100 + interrupt.partial_result.nfev
     return 0

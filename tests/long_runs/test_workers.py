@@ -127,10 +127,12 @@ def test_processes_are_other_processes_and_are_reused(solve):
 def test_script_needs_no_main_guard_and_ends_quietly(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
+        "import sys\n"
         "import optim_compat as oc\n"
         "class Diverged(Exception): pass\n"
         "offset = 2\n"
         "def fun(x):\n"
+        "    assert 'scipy' not in sys.modules, 'workers would be slow to start'\n"
         "    if x[0] < 0.1: raise Diverged\n"
         "    return x[0] + offset\n"
         "try:\n"
