@@ -7,6 +7,7 @@ are arrays, since this runs for most of a long search.
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._core.arrays import Array
 
@@ -105,8 +106,8 @@ class Distribution:
             self._stretch = np.maximum(self._first_stretch, needed)
 
     def _decompose(self) -> None:
-        variances, axes = np.linalg.eigh(self._covariance)
-        self.is_degenerate = not variances[0] > 1e-15 * variances[-1]
+        variances, axes, failed = lapack.dsyevd(self._covariance)
+        self.is_degenerate = failed or not variances[0] > 1e-15 * variances[-1]
         if not self.is_degenerate:
             lengths = np.sqrt(variances)
             self._root, self._inverse_root = (axes * lengths) @ axes.T, (axes / lengths) @ axes.T

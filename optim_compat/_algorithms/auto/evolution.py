@@ -14,11 +14,12 @@ from .findings import Findings
 _INTEGER_DEVIATION = 0.25  # of one step, so that a neighbouring value is still tried
 _TRUSTED_AGREEMENT = 0.85
 _LONGEST_REST = 4  # generations for which a model that keeps failing is not fitted
+_HOMING_IN = 0.01
 _WIDEST = 1e30
 
 
 class Evolution:
-    """One run of CMA-ES."""
+    """One run of CMA-ES. A wide one looks for new basins, and gives up in a known one."""
 
     def __init__(
         self,
@@ -28,6 +29,7 @@ class Evolution:
         mean: Array,
         deviations: Array,
         size: int,
+        is_wide: bool,
     ) -> None:
         self._space = space = problem.space
         self._findings, self._merit, self._workers = findings, merit, problem.workers
@@ -36,6 +38,7 @@ class Evolution:
         self._distribution = Distribution(mean, deviations, floor, size)
         is_modelled = space.dim <= quadratic.MAX_VARIABLES
         self._model = quadratic.Quadratic(space.dim, size) if is_modelled else None
+        self._first_deviations, self._is_wide = deviations, is_wide
         self._n_first = 1  # how many points to evaluate before asking the model
         self._n_failures = self._rest = 0
         self._bests: list[float] = []
@@ -107,6 +110,13 @@ class Evolution:
             return False
         if (deviations <= self._finest).all():
             return True
+        is_homing_in = (deviations < _HOMING_IN * self._first_deviations).all()
+        if (
+            self._is_wide
+            and is_homing_in
+            and self._findings.is_old_news(self.best_point, self.best_value)
+        ):
+            return False
         slowness, generations = self._space.dim / distribution.size, len(self._bests)
         if generations < (memory := int(5 + 10 * slowness)):
             return None

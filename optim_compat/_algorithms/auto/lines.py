@@ -12,6 +12,7 @@ from .findings import Findings
 
 _MAX_ROUNDS = 200
 _FORCED_PARABOLAS = 10  # one round in this many refines a dip even if it promises nothing
+_SAMPLES_TO_SEE_DIPS = 20
 _MOST_LOPSIDED = 30
 
 
@@ -85,6 +86,8 @@ class _Line:
             return np.nan
         slopes = (heights[1:] - heights[:-1]) / np.maximum(widths, 1e-30)
         dips = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] > 0) & (is_open[:-1] | is_open[1:]))
+        if at.size > _SAMPLES_TO_SEE_DIPS and np.all(np.diff(slopes) >= 0):
+            return np.nan  # convex, so the last descent will do better
         if dips.size:
             left, right = widths[dips], widths[dips + 1]
             curvature = (slopes[dips + 1] - slopes[dips]) / (left + right)
@@ -96,6 +99,6 @@ class _Line:
                 if abs(shift) < self._finest or abs(wide) > _MOST_LOPSIDED * min(left[i], right[i]):
                     shift = np.copysign(max(np.sqrt(left[i] * right[i]), self._finest), wide)
                 return float(at[dips[i] + 1] + shift)
-        roots = np.sqrt(heights + 1e-3 * np.median(heights) + 1e-30)
+        roots = np.sqrt(heights + 1e-3 * heights.sum() / at.size + 1e-30)
         i = np.argmax(is_open * widths / (roots[1:] + roots[:-1]))
         return float(at[i] + widths[i] / 2)

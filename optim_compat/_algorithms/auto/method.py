@@ -10,7 +10,7 @@ from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Steps
 from ..._core.arrays import Array
 from ..._core.stops import EXHAUSTED, Status, Stop
 from ..merit import Merit, choose_merit, plain_value
-from ..sqp import FARTHEST, descend
+from ..sqp import FARTHEST
 from .coverage import Coverage
 from .evolution import Evolution
 from .findings import Findings
@@ -90,12 +90,7 @@ class Auto(Algorithm):
     def _begin(self) -> Steps[None]:
         findings = self._findings
         findings.scales = yield from measure_scales(self.problem, findings.best.point)
-        if "sqp" in self._stages and not self.problem.constraints:
-            # Two plain steps settle an easy problem. After them, a step far too long costs a
-            # short line search, and spares many iterations on an ill-conditioned one.
-            start = findings.best.point
-            yield from descend(self.problem, start, findings.tolerance, 2, scales=findings.scales)
-        yield from self._descend(findings.best.point, boldness=1e4)
+        yield from self._descend(findings.best.point, boldness=1e5)
 
     def _descend(self, start: Array, boldness: float = 100) -> Steps[None]:
         if "sqp" in self._stages:
@@ -116,18 +111,17 @@ class Auto(Algorithm):
         for restart in itertools.count():
             self.stage = "evolution"
             lower, upper = findings.window(restart)
-            if restart % 2:
-                mean, width, size = findings.best.point, 10 ** self.rng.uniform(-3.2, -1.2), small
-            else:
+            if is_wide := restart % 2 == 0:
                 place = self.rng.uniform(0.2, 0.8, lower.size) if restart else 0.5
                 mean, width, size = lower + place * (upper - lower), 0.15, large
                 large *= 2 if large <= _LARGEST_POPULATION / 2 else 1
-            run = Evolution(
-                self.problem, findings, self._merit, mean, width * (upper - lower), size
-            )
+            else:
+                mean, width, size = findings.best.point, 10 ** self.rng.uniform(-3.2, -1.2), small
+            deviations = width * (upper - lower)
+            run = Evolution(self.problem, findings, self._merit, mean, deviations, size, is_wide)
             converged = yield from run.evolve(self.rng)
             if findings.is_old_news(run.best_point, run.best_value):
-                if not restart % 2:  # few basins, and wide ones: what is left to find is narrow
+                if is_wide:  # few basins, and wide ones: what is left to find is narrow
                     self._evolution_share = max(self._evolution_share / 4, 1 / 64)
             elif run.best_value <= findings.value_to_beat:
                 findings.add_minimum(findings.best._replace(converged=converged))

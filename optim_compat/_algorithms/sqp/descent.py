@@ -36,7 +36,8 @@ def descend(
     scales
         The typical size of each variable in unit coordinates; 1 by default.
     boldness
-        The length of the first step that is tried, in those sizes.
+        The longest first step to try, in those sizes. One far too long costs a short line search,
+        and spares many iterations on an ill-conditioned problem.
     central
         Whether to use central differences throughout, and not only once the steps are short.
     rival
@@ -55,7 +56,10 @@ def descend(
         return outputs.best._replace(converged=True)
     progress.begin(z, values, slopes, violation)
     norms[norms == 0] = 1.0
-    norms[0] = max(norms[0] / boldness, 1e-300)
+    # SLSQP's first step is the gradient, as it would be in the user's units but within limits.
+    with np.errstate(over="ignore"):
+        first_step = np.abs(slopes[0] / outputs.lengths / outputs.lengths).max().clip(0.3, boldness)
+    norms[0] = max(norms[0] / first_step, 1e-300)
 
     is_open = problem.space.open[outputs.real]
     bounds = Bounds(outputs.lower, outputs.upper)
@@ -68,7 +72,7 @@ def descend(
             except StopIteration as end:
                 return outputs.best._replace(converged=end.value in _NO_DESCENT_LEFT)
             trial = np.minimum(np.maximum(trial, outputs.lower), outputs.upper)
-            is_new = not np.array_equal(trial, progress.z)
+            is_new = bool((trial != progress.z).any())
             if not np.isfinite(trial).all():
                 return outputs.best
             if not is_new:
@@ -78,7 +82,7 @@ def descend(
             elif is_open.any() and progress.is_wild(trial)[is_open].any():
                 # With no bound to stop it, a wild step could overflow in the user's function.
                 values = np.full(outputs.size, np.nan)
-            elif not wants_slopes or not np.array_equal(trial, z):
+            elif not wants_slopes or (trial != z).any():
                 z, values = trial, (yield from outputs.at(trial[None]))[0]
             if not wants_slopes:
                 progress.n_trials += 1

@@ -8,6 +8,8 @@ import numpy as np
 from ..._core.algorithm import Need, Problem, Reply, Request, Steps
 from ..._core.arrays import Array
 
+_EPSILON = float(np.finfo(float).eps)
+
 
 class Descent(NamedTuple):
     """The best point of a search, in unit coordinates."""
@@ -41,6 +43,10 @@ class Outputs:
         self.scales = scales[real]
         self.lower = (space.unit_lower - start)[real] / self.scales
         self.upper = (space.unit_upper - start)[real] / self.scales
+        self.lengths = space.scale[real] * self.scales
+        """One unit of `z`, in the user's units."""
+        self._columns = np.flatnonzero(space.free)[real]
+        self._offsets = (np.abs(space.origin / space.scale) + np.abs(start))[real] / self.scales
         self.best = Descent(start, math.nan, math.inf)
         self.latest = self.best
         self.n_inequalities = self.size = 0
@@ -81,33 +87,32 @@ class Outputs:
         if again.any():
             others = yield from self._differences(z, outputs, -steps * again, need)
             estimates = np.fmin(estimates, others) / 2 + np.fmax(estimates, others) / 2
-        return np.nan_to_num(np.where(missing, estimates, slopes))
+        slopes = np.where(missing, estimates, slopes)
+        return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes)
 
     def _steps(self, z: Array, step: float) -> Array:
         """Return steps towards the inside, long enough to survive rounding in the user's units."""
-        space, real = self._problem.space, self.real
-        unit = self._points(z[None])[0]
-        rounding = np.spacing(np.abs(space.origin) + np.abs(unit * space.scale)) / space.scale
-        steps = np.maximum(step * np.maximum(np.abs(z), 1), 1e3 * rounding[real] / self.scales)
-        return np.where((z + steps > self.upper) & (z - self.lower > self.upper - z), -steps, steps)
+        magnitudes = np.abs(z)
+        rounding = _EPSILON * (self._offsets + magnitudes)
+        steps = np.maximum(step * np.maximum(magnitudes, 1), 1e3 * rounding)
+        room = self.upper - z
+        return np.where((steps > room) & (z - self.lower > room), -steps, steps)
 
     def _differences(self, z: Array, outputs: Array, steps: Array, need: Need) -> Steps[Array]:
         differences = np.full((outputs.size, z.size), np.nan)
         ends = np.minimum(np.maximum(z + steps, self.lower), self.upper)
-        if (axes := np.flatnonzero(ends != z)).size:
-            probes = np.repeat(z[None], axes.size, axis=0)
+        if (axes := (ends != z).nonzero()[0]).size:
+            probes = z[None].repeat(axes.size, axis=0)
             probes[np.arange(axes.size), axes] = ends[axes]
             probed = yield from self.at(probes, need)
             # Dividing by the steps as they were rounded removes that rounding's error.
             x = self._problem.space.to_user(self._points(np.array([z, ends])))
-            lengths = ((x[1] - x[0])[self._problem.space.free] / self._problem.space.scale)[
-                self.real
-            ]
+            lengths = (x[1] - x[0])[self._columns] / self.lengths
             with np.errstate(all="ignore"):
-                differences[:, axes] = (probed - outputs).T / (lengths / self.scales)[axes]
+                differences[:, axes] = (probed - outputs).T / lengths[axes]
         return differences
 
     def _points(self, z: Array) -> Array:
-        points = np.repeat(self._start[None], len(z), axis=0)
+        points = self._start[None].repeat(len(z), axis=0)
         points[:, self.real] += z * self.scales
         return points
