@@ -59,7 +59,7 @@ def main(argv: list[str] | None = None) -> None:
         print(f"Exponent {exponent}: height above the minimum, best of each three of {n_runs} runs")
         surface = Surface(exponent, 2 * options.seed + number)
         contest = Contest(surface, 2, 1.0, 0.5**N_SUBDIVISIONS, n_runs)
-        contest.compare((5, 10, 20, 40, 80), (3, 5, 10, 20, 40, 80, 160, 320))
+        contest.compare((5, 10, 20, 40, 80), (3, 5, 10, 20, 40, 80))
     print("Published, on other surfaces: 30% on average, without calibration")
 
 

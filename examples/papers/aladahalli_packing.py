@@ -38,15 +38,13 @@ class Packing:
         return 1 + float((shared[0] * shared[1] * shared[2]) @ self._signs) / self.volume
 
 
-def by_the_papers_protocol(
-    n_boxes: int, seed: int, n_runs: int, most_levels: int
-) -> tuple[float, float]:
-    """Return OPS's saving at equal quality, without and with its calibration."""
+def by_the_papers_protocol(n_boxes: int, seed: int, n_runs: int, most_levels: int) -> None:
+    """Print OPS's saving at equal quality, without and with its calibration."""
     print(f"{n_boxes} boxes: best of each three of {n_runs} runs")
     packing = Packing(n_boxes, seed)
     contest = Contest(packing, packing.n_variables, packing.side, packing.side / 1000, n_runs)
     gps, ops = (6, 12, 25, 50), (3, 4, 6, 8, 12, 18, 25, 50)
-    return contest.compare(*([n for n in levels if n <= most_levels] for levels in (gps, ops)))
+    contest.compare(*([n for n in levels if n <= most_levels] for levels in (gps, ops)))
 
 
 def with_default_options(n_packings: int, seed: int, most_boxes: int) -> dict[str, Floats]:

@@ -43,8 +43,8 @@ class Contest:
         values, counts = np.transpose([(result.fun, result.nfev) for result in results])
         return Outcome(values.reshape(-1, 3).min(axis=1).mean(), counts.mean())
 
-    def compare(self, gps_levels: Sequence[int], ops_levels: Sequence[int]) -> tuple[float, float]:
-        """Print both methods at each length; return the mean saving without and with calibration.
+    def compare(self, gps_levels: Sequence[int], ops_levels: Sequence[int]) -> None:
+        """Print both methods at each length, and the saving without and with calibration.
 
         OPS is calibrated once, as in the paper, and lengthened until it matches GPS's best.
         """
@@ -67,15 +67,16 @@ class Contest:
             needed, baseline = evaluations_to_reach(value, ops), evaluations_to_reach(value, gps)
             row = f"{n_levels:13}{value:9.4f}{nfev:13,.0f}"
             if math.isinf(needed):
-                print(f"{row}  more than {ops[-1].nfev:,.0f}, which the mean takes for it")
-                needed = ops[-1].nfev
-            else:
-                without, within = 1 - needed / baseline, 1 - (needed + calibration) / baseline
-                print(f"{row}{needed:11,.0f}{without:8.0%}{within:8.0%}")
+                print(f"{row}  never reached")
+                continue
             savings.append(1 - np.array([needed, needed + calibration]) / baseline)
-        without, within = np.mean(savings, axis=0)
-        print(f"  Mean saving: {without:.0%}; with calibration, {within:.0%}\n")
-        return without, within
+            print(f"{row}{needed:11,.0f}{savings[-1][0]:8.0%}{savings[-1][1]:8.0%}")
+        if savings:
+            without, within = np.mean(savings, axis=0)
+            print(
+                f"  Mean saving on the {len(savings)} of {len(gps)} values that OPS reached: "
+                f"{without:.0%}; with calibration, {within:.0%}\n"
+            )
 
 
 def evaluations_to_reach(value: float, outcomes: Sequence[Outcome]) -> float:

@@ -77,8 +77,7 @@ class Gps(Algorithm):
         yield from self._finish()
         while (yield from leave_plateau(patterns, incumbent, self.poll)):
             yield from self._finish()
-        self.converged = not patterns.has_run_away(incumbent.x)
-        return _CONVERGED if self.converged else _RUNAWAY
+        return _RUNAWAY if patterns.has_run_away(incumbent.x) else _CONVERGED
 
     def prepare(self) -> Steps[None]:
         """Do whatever the schedule needs first."""

@@ -48,7 +48,7 @@ def minimize_gps(
         The first and the last step. By default they are half and 1e-8 of the range. A variable
         with no range starts at ``max(abs(x0), 1)``, and its steps may grow.
     n_levels : int, optional
-        The number of step sizes; more take longer and tend to end lower on rough objectives.
+        The number of step sizes; more take longer and tend to end lower on packings.
         By default each step is half the one before.
     groups : lists of pattern indices, optional
         Each group goes through its levels at its own pace. Patterns in no list form one more.
