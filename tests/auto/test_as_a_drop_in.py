@@ -22,7 +22,9 @@ def test_is_the_default_and_stops_by_itself():
     assert (result.status, result.success, result.stages[0].name) == (0, True, "sqp")
     assert "maxfev" in result.message
     assert result.nfev < 2000
-    np.testing.assert_array_equal(oc.Optimizer(BOX).ask(), oc.Optimizer(BOX, "auto").ask())
+    np.testing.assert_array_equal(
+        *(oc.Optimizer(BOX, *name, rng=0).ask() for name in ([], ["auto"]))
+    )
 
 
 def test_a_limit_extends_the_same_run():

@@ -121,7 +121,7 @@ def test_hiwa_rosenbrock_couples_every_variable_to_the_first():
     assert FUNCTIONS["rosenbrock"].fun(np.array([0.0, 1, 1, 1])) == 300
 
 
-@pytest.mark.parametrize("name", ["direct", *PEERS])
+@pytest.mark.parametrize("name", ["auto", "direct", *PEERS])
 def test_solvers_make_progress_whatever_their_budget(name):
     long = run_case(SOLVERS[name], SPHERE)
     short = run_case(SOLVERS[name], replace(SPHERE, budget=60))
@@ -129,7 +129,7 @@ def test_solvers_make_progress_whatever_their_budget(name):
     assert short.hits == [hit for hit in long.hits if hit <= 60]
 
 
-@pytest.mark.parametrize("name", ["direct", *PEERS])
+@pytest.mark.parametrize("name", ["auto", "direct", *PEERS])
 @pytest.mark.parametrize("case", [Case("bbob", "f24", 2, 1, 600), Case("cec", "g13", 5, 1, 20)])
 def test_solvers_use_up_their_budget(name, case):
     task = Task(SUITES[case.suite].build(case), case.budget)

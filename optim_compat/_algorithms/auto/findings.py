@@ -82,7 +82,8 @@ class Findings:
     def is_old_news(self, point: Array, value: float) -> bool:
         """Say whether a point lies by a known minimum and does not beat it."""
         nearby = np.flatnonzero(self.distances(point) < _SAME_BASIN)
-        return any(self._minima[i].fun <= value + _SIGNIFICANT * abs(value) for i in nearby)
+        known = [self._minima[i] for i in nearby if self._minima[i].violation == 0]
+        return any(minimum.fun <= value + _SIGNIFICANT * abs(value) for minimum in known)
 
     def is_best_at_rest(self) -> bool:
         """Say whether a local search converged to the best point, or to one as good."""

@@ -10,7 +10,6 @@ from ..._core.algorithm import END_OF_ITERATION, Request, Steps
 from ..._core.space import Space
 from .findings import Findings
 
-_MAX_ROUNDS = 200
 _FORCED_PARABOLAS = 10  # one round in this many refines a dip even if it promises nothing
 _SAMPLES_TO_SEE_DIPS = 20
 _MOST_LOPSIDED = 30
@@ -19,8 +18,6 @@ _MOST_LOPSIDED = 30
 def is_separable(findings: Findings, rng: np.random.Generator) -> Steps[bool]:
     """Test whether moves of two halves of the variables add up, for a few random halvings."""
     base, (lower, upper) = findings.best.point, findings.window()
-    if findings.value_to_beat == np.inf:
-        return False
     for _ in range(min(base.size - 1, 3)):
         other, half = rng.uniform(lower, upper), rng.permutation(base.size) < base.size // 2
         corners = np.array([base, other, np.where(half, base, other), np.where(half, other, base)])
@@ -30,31 +27,36 @@ def is_separable(findings: Findings, rng: np.random.Generator) -> Steps[bool]:
     return True
 
 
-def search_lines(space: Space, findings: Findings) -> Steps[None]:
-    """Improve each variable of the best point on its own, and combine the gains."""
-    base, base_value = findings.best.point, findings.best.fun
-    cells = np.where(space.integer, 0.999 / space.scale, 0.0)
-    finest = np.maximum(np.maximum(findings.tolerance, 1e-9 * findings.scales), cells)
-    ends = space.snap(np.array(findings.window()))
-    lines = [_Line(*each) for each in zip(base, *ends, finest, strict=True)]
-    for round_ in range(_MAX_ROUNDS):
-        proposals = np.array([line.propose(round_ % _FORCED_PARABOLAS == 0) for line in lines])
-        axes = np.flatnonzero(~np.isnan(proposals))
-        if not axes.size:
-            return
-        targets = space.snap(np.where(np.isnan(proposals), base, proposals))
-        probes = np.tile(base, (axes.size, 1))
-        probes[np.arange(axes.size), axes] = targets[axes]
-        values = (yield Request(probes)).fun
-        changes = values / 4 - base_value / 4
-        for axis, change in zip(axes, changes, strict=True):
-            lines[axis].add(targets[axis], change)
-        if (changes < 0).any():
+class LineSearches:
+    """Improves each variable of the best point on its own, and combines the gains."""
+
+    def __init__(self, space: Space, findings: Findings) -> None:
+        self._space = space
+        cells = np.where(space.integer, 0.999 / space.scale, 0.0)
+        finest = np.maximum(np.maximum(findings.tolerance, 1e-9 * findings.scales), cells)
+        ends = space.snap(np.array(findings.window()))
+        self._lines = [
+            _Line(*each) for each in zip(findings.best.point, *ends, finest, strict=True)
+        ]
+
+    def search(self, n_rounds: int) -> Steps[None]:
+        """Try one new position on every axis, this many times."""
+        lines = self._lines
+        for round_ in range(n_rounds):
             base = np.array([line.best for line in lines])
             base_value = (yield Request(base[None])).fun[0]
-            if np.isnan(base_value):
+            proposals = np.array([line.propose(round_ % _FORCED_PARABOLAS == 0) for line in lines])
+            axes = np.flatnonzero(~np.isnan(proposals))
+            if np.isnan(base_value) or not axes.size:
                 return
-        yield END_OF_ITERATION
+            targets = self._space.snap(np.where(np.isnan(proposals), base, proposals))
+            probes = np.tile(base, (axes.size, 1))
+            probes[np.arange(axes.size), axes] = targets[axes]
+            changes = (yield Request(probes)).fun / 4 - base_value / 4
+            for axis, change in zip(axes, changes, strict=True):
+                lines[axis].add(targets[axis], change)
+            yield END_OF_ITERATION
+        yield Request(np.array([[line.best for line in lines]]))
 
 
 class _Line:

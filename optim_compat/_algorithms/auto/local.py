@@ -18,8 +18,8 @@ _MAX_RESCALINGS = 6
 
 def search_locally(
     problem: Problem, findings: Findings, start: Array, boldness: float
-) -> Steps[None]:
-    """Descend from `start`, and add the end to the known minima.
+) -> Steps[bool]:
+    """Descend from `start`; if the end is a new minimum, add it to the known and return True.
 
     An end that beats all others is checked by descending again, with fresh scaling and central
     differences, which mends SLSQP's failures and rounding alike. A descent that travels far
@@ -28,7 +28,11 @@ def search_locally(
     space, rival = problem.space, findings.value_to_beat
     end = Descent(space.snap(start), math.nan, math.inf)
     sizes = np.maximum(findings.scales, np.abs(end.point))
-    n_checks = 0
+    n_checks, is_new = 0, start is findings.best.point  # to polish the best is never old news
+
+    def is_old_news(best: Descent) -> bool:
+        return not is_new and findings.is_old_news(best.point, best.fun)
+
     while n_checks <= _MAX_CHECKS:
         before, is_check = end, n_checks > 0
         end = yield from descend(
@@ -39,21 +43,24 @@ def search_locally(
             boldness=1.0 if is_check else boldness,
             central=is_check,
             rival=rival,
+            is_old_news=is_old_news,
         )
-        if math.isnan(end.fun):
-            return
+        if math.isnan(end.fun) or is_old_news(end):
+            return False
+        is_new = True
         if space.integer.any():
             moved = yield from _step_integers(problem, end)
             is_at_rest = moved is end and (end.converged or bool(space.integer.all()))
             end = moved._replace(converged=is_at_rest)
         findings.add_minimum(end)
         if end.fun > rival or (is_check and not is_a_gain(end, before, sizes)):
-            return
+            break
         travelled = (np.abs(end.point - before.point) / sizes)[space.open].max(initial=0.0)
         if travelled > 5 and np.abs(end.point).max() < FARTHEST / 1e10:
             sizes = np.where(space.open, sizes * travelled, sizes)
         else:
             sizes, n_checks = _sizes_at(space, findings.scales, end.point), n_checks + 1
+    return True
 
 
 def _sizes_at(space: Space, scales: Array, point: Array) -> Array:

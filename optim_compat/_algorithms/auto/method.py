@@ -1,5 +1,6 @@
 """The ``auto`` method: which stage runs when."""
 
+import collections
 import itertools
 import math
 from collections.abc import Iterable
@@ -14,13 +15,13 @@ from ..sqp import FARTHEST
 from .coverage import Coverage
 from .evolution import Evolution
 from .findings import Findings
-from .lines import is_separable, search_lines
+from .lines import LineSearches, is_separable
 from .local import measure_scales, search_locally
 from .turns import Player
 
 STAGES = ("sqp", "lines", "evolution", "direct")
 _PATIENCE = 500  # points per variable without a gain, after which a run with no limit ends
-_HEAD_START = 100  # points per variable that the first descent may take alone
+_HEAD_START = 100  # points per variable that each of the two opening stages may take alone
 _LARGEST_POPULATION = 1024
 
 
@@ -38,31 +39,32 @@ class Auto(Algorithm):
         self.stage = self._stages[0]
         self._findings = Findings(problem)
         self._merit: Merit = plain_value
-        self._evolution_share = 1.0
+        self._fatigue: dict[str, float] = collections.defaultdict(lambda: 1.0)
+        """Multiplies the cost of a player that keeps ending at known minima."""
 
     def search(self) -> Steps[Stop]:
-        first = Player("sqp", self._begin(), share=2)
-        yield from first.take_turn(self._findings, _HEAD_START * self.space.dim)
-        first.cost = 0.0
-        self._merit = yield from choose_merit(self.problem)
-        everyone = (
-            Player("lines", self._search_lines(), share=20),
-            Player("evolution", self._evolve(), share=1),
-            Player("direct", self._cover(), share=2 / self.space.dim),
-            Player("sqp", self._restart(), share=4 if self.problem.constraints else 0.2),
-        )
-        players = {player.stage: player for player in everyone if player.stage in self._stages}
-        players["first"] = first
+        problem, findings, n = self.problem, self._findings, self.space.dim
+        findings.scales = yield from measure_scales(problem, findings.best.point)
+        everyone = {
+            "lines": Player("lines", self._search_lines(), share=20),
+            "first": Player("sqp", self._descend_first(), share=2),
+            "evolution": Player("evolution", self._evolve(), share=1),
+            "direct": Player("direct", self._cover(), share=2 / n),
+            "restarts": Player("sqp", self._restart(), share=4 if problem.constraints else 0.2),
+        }
+        players = {name: each for name, each in everyone.items() if each.stage in self._stages}
+        has_lead = problem.start is not None or problem.constraints or problem.has_gradient
+        for name in ("first", "lines") if has_lead else ("lines", "first"):
+            if name in players:
+                yield from self._play(players, name, _HEAD_START * n)
+                everyone[name].cost = 0.0
+        self._merit = yield from choose_merit(problem)
         while (stop := self._reason_to_stop(players)) is None:
             name = min(players, key=lambda name: players[name].cost)
-            player, self.stage = players[name], players[name].stage
-            n_points = max(5 * self.space.dim, self._findings.n_points // 20)
-            yield from player.take_turn(self._findings, n_points)
-            player.stage = self.stage
-            if name == "evolution":
-                player.share = self._evolution_share
-            if player.has_ended:
-                del players[name]
+            was_lost = math.isnan(findings.best.fun)
+            yield from self._play(players, name, max(5 * n, findings.n_points // 20))
+            if was_lost and not math.isnan(findings.best.fun):  # only now can a descent begin
+                players["first"] = Player("sqp", self._descend_first(), share=2)
         return stop
 
     def default_maxfev(self) -> float:
@@ -73,6 +75,13 @@ class Auto(Algorithm):
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         return self._findings.report_minima(best_x, best_fun)
+
+    def _play(self, players: dict[str, Player], name: str, n_points: int) -> Steps[None]:
+        player, self.stage = players[name], players[name].stage
+        yield from player.take_turn(self._findings, n_points, self._fatigue[name])
+        player.stage = self.stage
+        if player.has_ended:
+            del players[name]
 
     def _reason_to_stop(self, players: dict[str, Player]) -> Stop | None:
         findings, patience = self._findings, _PATIENCE * self.space.dim
@@ -87,22 +96,26 @@ class Auto(Algorithm):
             return Stop(Status.CONVERGED, message)
         return None
 
-    def _begin(self) -> Steps[None]:
-        findings = self._findings
-        findings.scales = yield from measure_scales(self.problem, findings.best.point)
-        yield from self._descend(findings.best.point, boldness=1e5)
+    def _descend_first(self) -> Steps[None]:
+        yield from self._descend(self._findings.best.point, boldness=1e5)
 
-    def _descend(self, start: Array, boldness: float = 100) -> Steps[None]:
-        if "sqp" in self._stages:
-            self.stage = "sqp"
-            boldness = 1 if self.problem.constraints else boldness  # bold steps upset SLSQP there
-            yield from search_locally(self.problem, self._findings, start, boldness)
+    def _descend(self, start: Array, boldness: float = 100) -> Steps[bool]:
+        if "sqp" not in self._stages:
+            return False
+        self.stage = "sqp"
+        boldness = 1 if self.problem.constraints else boldness  # bold steps upset SLSQP there
+        return (yield from search_locally(self.problem, self._findings, start, boldness))
 
     def _search_lines(self) -> Steps[None]:
         findings = self._findings
-        if (yield from is_separable(findings, self.rng)):
-            yield from search_lines(self.space, findings)
-            yield from self._descend(findings.best.point)
+        if self.problem.constraints or not (yield from is_separable(findings, self.rng)):
+            return
+        lines = LineSearches(self.space, findings)
+        for n_rounds in (30, 70, 100):
+            self.stage = "lines"
+            yield from lines.search(n_rounds)
+            if not findings.is_best_at_rest():
+                yield from self._descend(findings.best.point, boldness=1)
 
     def _evolve(self) -> Steps[None]:
         """Alternate wide runs of doubling population with narrow ones round the best point."""
@@ -122,7 +135,7 @@ class Auto(Algorithm):
             converged = yield from run.evolve(self.rng)
             if findings.is_old_news(run.best_point, run.best_value):
                 if is_wide:  # few basins, and wide ones: what is left to find is narrow
-                    self._evolution_share = max(self._evolution_share / 4, 1 / 64)
+                    self._fatigue["evolution"] = min(4 * self._fatigue["evolution"], 64)
             elif run.best_value <= findings.value_to_beat:
                 findings.add_minimum(findings.best._replace(converged=converged))
                 if not converged:
@@ -144,5 +157,6 @@ class Auto(Algorithm):
 
     def _restart(self) -> Steps[None]:
         while True:
-            yield from self._descend(self.rng.uniform(*self._findings.window()))
+            is_new = yield from self._descend(self.rng.uniform(*self._findings.window()))
+            self._fatigue["restarts"] = 1.0 if is_new else min(1.5 * self._fatigue["restarts"], 8)
             yield END_OF_ITERATION

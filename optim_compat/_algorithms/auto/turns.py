@@ -19,7 +19,7 @@ class Player:
     cost: float = 0.0
     has_ended: bool = False
 
-    def take_turn(self, findings: Findings, n_points: int) -> Steps[None]:
+    def take_turn(self, findings: Findings, n_points: int, fatigue: float) -> Steps[None]:
         """Run to the end of the iteration in which `n_points` more have been asked."""
         start = findings.n_points
         reply: Any = None
@@ -35,4 +35,4 @@ class Player:
             elif request is END_OF_ITERATION and findings.n_points - start >= n_points:
                 break
         discount = _DISCOUNT if findings.last_gain > start else 1.0
-        self.cost += discount * (findings.n_points - start) / self.share
+        self.cost += discount * fatigue * (findings.n_points - start) / self.share

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import Bounds
@@ -28,6 +29,7 @@ def descend(
     boldness: float = 1.0,
     central: bool = False,
     rival: float = math.inf,
+    is_old_news: Callable[[Descent], bool] = lambda best: False,
 ) -> Steps[Descent]:
     """Run SQP over the real variables, until it gains nothing or its step is within `tolerance`.
 
@@ -42,6 +44,8 @@ def descend(
         Whether to use central differences throughout, and not only once the steps are short.
     rival
         A value from elsewhere. The descent gives up once it is too slow to reach it.
+    is_old_news
+        Says of the best point after each iteration whether to give up, as its end is known.
     """
     outputs = Outputs(problem, start, np.ones(start.size) if scales is None else scales)
     progress = _Progress(outputs, tolerance, rival, central)
@@ -94,6 +98,8 @@ def descend(
                 yield END_OF_ITERATION
                 if (converged := progress.step_to(trial, values)) is not None:
                     return outputs.best._replace(converged=converged)
+                if is_old_news(outputs.best):
+                    return outputs.best
                 slopes = yield from outputs.slopes(
                     trial, values, progress.difference_step, progress.is_close
                 )
