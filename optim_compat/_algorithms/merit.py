@@ -31,7 +31,8 @@ def choose_merit(problem: Problem) -> Steps[Merit]:
     reply = yield Request(problem.space.centre + np.vstack([0 * thirds[:1], -thirds, thirds]))
     valid = np.isfinite(reply.fun) & np.isfinite(reply.violation)
     with np.errstate(all="ignore"):
-        weight = 4 * np.ptp(reply.fun[valid]) / np.ptp(reply.violation[valid]) if valid.any() else 0
+        ratio = np.ptp(reply.fun[valid]) / np.ptp(reply.violation[valid]) if valid.any() else 0
+        weight = 4 * float(ratio)
     if not 0 < weight < np.inf:
         weight = 1.0
 

@@ -18,6 +18,7 @@ class Status(enum.IntEnum):
     TOO_MANY_SKIPPED = 7
     STALLED = 8
     INTERRUPTED = 9
+    HISTORY_FULL = 10
     CALLBACK = 99
 
 
@@ -29,3 +30,8 @@ class Stop(NamedTuple):
 
 
 EXHAUSTED = Stop(Status.EXHAUSTED, "The space is exhausted: no untried point is left.")
+HISTORY_FULL = Stop(
+    Status.HISTORY_FULL,
+    "The history has reached its limit of a few GB. To go on in flat memory, start method 'ops' "
+    "from x with keep_history=False.",
+)

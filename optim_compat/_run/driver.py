@@ -11,7 +11,7 @@ import numpy as np
 from .._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Reply, Request, Steps
 from .._core.arrays import Array
 from .._core.records import Stage
-from .._core.stops import EXHAUSTED, Status, Stop
+from .._core.stops import EXHAUSTED, HISTORY_FULL, Status, Stop
 from .ledger import Key, Ledger, Log, keys_of
 from .objective import Outcome
 from .replies import Journal, Replies
@@ -20,6 +20,8 @@ from .settings import Settings
 _SKIPS_PER_VARIABLE = 2000
 _SKIPS_PER_EVALUATION = 100
 _KNOWN_POINTS_IN_A_ROW = 20_000
+_NUMBERS_IN_MEMORY = 10**8
+_OVERHEAD_PER_POINT = 30  # in numbers; with it, a full history takes a few GB at any dimension
 _NO_REPLY = Reply(np.empty(0), np.empty(0))
 
 
@@ -72,6 +74,8 @@ class Driver:
         self._steps = _run_from_start(self.algorithm)
         limits = settings.limits
         self._maxfev = limits.maxfev if limits.any_set else self.algorithm.default_maxfev()
+        capacity = _NUMBERS_IN_MEMORY // (self.ledger.n_variables + _OVERHEAD_PER_POINT)
+        self._capacity = capacity if settings.keep_history else math.inf
         self.start_clock()
 
     def start_clock(self, elapsed: float = 0.0) -> None:
@@ -215,8 +219,11 @@ class Driver:
             if not self._queue:
                 if ledger.pending and (not self.algorithm.asynchronous or self.room <= 0):
                     return False
-                if self._is_exhausted():
+                n_known = len(ledger.values) + len(ledger.skipped)
+                if n_known >= self.settings.space.size:
                     return self._stop_when_idle(EXHAUSTED)
+                if n_known >= self._capacity:
+                    return self._stop_when_idle(HISTORY_FULL)
                 if not self._resume():
                     return False
             elif self.room <= 0:
@@ -226,10 +233,6 @@ class Driver:
             elif not self._constrained or self._passes_constraints():
                 return True
         return False
-
-    def _is_exhausted(self) -> bool:
-        ledger = self.ledger
-        return len(ledger.values) + len(ledger.skipped) >= self.settings.space.size
 
     def _stop_when_idle(self, stop: Stop) -> bool:
         if not self.ledger.pending:

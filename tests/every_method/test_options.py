@@ -85,6 +85,13 @@ def test_max_time(minimize, monkeypatch):
     assert (result.status, result.nfev) == (4, 10)
 
 
+def test_full_history_ends_the_run(minimize, monkeypatch):
+    monkeypatch.setattr(driver, "_NUMBERS_IN_MEMORY", 500)
+    result = minimize(bowl, bounds=BOX)
+    assert (result.status, result.fun) == (10, bowl(result.x))
+    assert "keep_history=False" in result.message
+
+
 def test_maxiter_counts_callbacks(minimize):
     seen = []
     result = minimize(bowl, bounds=BOX, maxiter=3, callback=seen.append)
