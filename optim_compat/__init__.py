@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bounds",
+    "CommonOptions",
     "LinearConstraint",
     "NonlinearConstraint",
     "OptimizeResult",
@@ -33,6 +34,7 @@ _HOMES = {
     "LinearConstraint": "scipy.optimize",
     "NonlinearConstraint": "scipy.optimize",
     "OptimizeResult": "scipy.optimize",
+    "CommonOptions": "._run.options",
     "Optimizer": "._run.optimizer",
     "direct": "._interfaces.scipy.drop_in",
     "fit_landscape": "._analysis.landscape",
@@ -61,6 +63,7 @@ if _typing.TYPE_CHECKING:
     from ._interfaces.scipy.surrogate import minimize_surrogate
     from ._interfaces.sklearn import DirectSearchCV as DirectSearchCV
     from ._run.optimizer import Optimizer
+    from ._run.options import CommonOptions
 else:
 
     def __getattr__(name: str) -> object:

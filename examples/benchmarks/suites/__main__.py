@@ -13,8 +13,10 @@ from pathlib import Path
 from .figure import draw
 from .problems import SUITES, list_cases
 from .runner import Record, run_cases
-from .solvers import PEERS, SOLVERS, Solver
+from .solvers import ABLATIONS, PEERS, SOLVERS, Solver
 from .tables import format_suite
+
+_GROUPS = {"peers": list(PEERS), "ablations": list(ABLATIONS)}
 
 
 def _parse(argv: Sequence[str] | None, solvers: Sequence[str]) -> argparse.Namespace:
@@ -26,10 +28,11 @@ def _parse(argv: Sequence[str] | None, solvers: Sequence[str]) -> argparse.Names
     add(
         "--solvers",
         nargs="+",
-        choices=[*solvers, "peers"],
+        choices=[*solvers, *_GROUPS],
         default=solvers,
         metavar="SOLVER",
-        help=f"any of {', '.join(solvers)}; or peers, for all but ours (default: all)",
+        help=f"any of {', '.join(solvers)} (default: all); peers, for all but ours; or ablations, "
+        "for auto with each stage left out",
     )
     add(
         "--instances",
@@ -65,8 +68,9 @@ def main(argv: Sequence[str] | None = None, solvers: Mapping[str, Solver] = SOLV
     """
     arguments = _parse(argv, list(solvers))
     names = dict.fromkeys(
-        name for chosen in arguments.solvers for name in (PEERS if chosen == "peers" else [chosen])
+        name for chosen in arguments.solvers for name in _GROUPS.get(chosen, [chosen])
     )
+    solvers = {**solvers, **ABLATIONS}
     arguments.output.mkdir(parents=True, exist_ok=True)
     results: dict[str, dict[str, list[Record]]] = {suite: {} for suite in arguments.suite}
     sections = []

@@ -14,6 +14,8 @@ import nlopt
 import numpy as np
 from scipy import optimize
 
+import optim_compat as oc
+
 from .problems import Vector
 from .task import EQUALITY_TOLERANCE, RunEndedError, Task
 
@@ -78,7 +80,7 @@ def differential_evolution(task: Task, seed: int) -> None:
         optimize.differential_evolution(
             task.fun,
             task.bounds,
-            constraints=_banded(task),  # type: ignore[arg-type]  # The stubs leave out lists.
+            constraints=_banded(task),
             maxiter=task.budget,
             # The default is relative to the values, so it depends on their offset.
             tol=0,
@@ -134,16 +136,14 @@ def ipop_cma_es(task: Task, seed: int) -> None:
             strategy.tell(points, [objective(x) for x in scaled])
 
 
-def ours(task: Task, seed: int, *, method: str) -> None:
+def ours(task: Task, seed: int, *, method: str, **options: object) -> None:
     """Call `optim_compat.minimize` once, with its defaults."""
-    import optim_compat as oc
-
     oc.minimize(
         task.fun,
         bounds=task.bounds,
         constraints=_banded(task) if method == "direct" else task.constraints,
         method=method,
-        options={"maxfev": task.budget, "rng": seed},
+        options={"maxfev": task.budget, "rng": seed, **options},
     )
 
 
@@ -162,4 +162,9 @@ SOLVERS: dict[str, Solver] = {
     "auto": partial(ours, method="auto"),
     "direct": partial(ours, method="direct"),
     **PEERS,
+}
+_STAGES = {"sqp", "lines", "evolution", "direct"}
+ABLATIONS: dict[str, Solver] = {
+    f"auto-without-{stage}": partial(ours, method="auto", stages=_STAGES - {stage})
+    for stage in sorted(_STAGES)
 }

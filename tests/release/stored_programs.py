@@ -1,0 +1,70 @@
+"""Write the samples of this version's formats: python tests/release/stored_programs.py FOLDER
+
+A new format version gets a new folder under stored/. The files of earlier ones never change.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import optuna
+
+import optim_compat as oc
+
+BOUNDS = [(-2, 3), (0, 9), (1, 1)]
+PROBLEM = {
+    "integrality": [False, True, False],
+    "constraints": oc.LinearConstraint([1, 1, 0], ub=8),
+    "rng": 1,
+}
+METHODS = ["auto", "direct", "hybrid", "gps", "eps", "ops", "surrogate"]
+
+
+def fun(x):
+    return np.nan if x[0] > 2 else float((x[0] - 0.7) ** 2 + abs(x[1] - 2))
+
+
+def objective(trial):
+    x = trial.suggest_float("x", 0.01, 3, log=True)
+    n = trial.suggest_int("n", 0, 9) if trial.suggest_categorical("kind", ["a", "b"]) == "a" else 5
+    return fun([x - 1, n])
+
+
+def open_study(path, sampler):
+    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(path)))
+    return optuna.create_study(
+        storage=storage, sampler=sampler, study_name="sample", load_if_exists=True
+    )
+
+
+def half_run(method):
+    optimizer = oc.Optimizer(BOUNDS, method, maxfev=20, **PROBLEM)
+    for _ in range(8):
+        points = optimizer.ask(1)
+        optimizer.tell(points, [fun(x) for x in points])
+    optimizer.ask(1)
+    return optimizer
+
+
+def write(folder):
+    folder.mkdir(parents=True)
+    known = ([[0, 0, 1]], [fun([0, 0])])
+    pickles = {
+        "results": {
+            method: getattr(oc, f"minimize_{method}")(
+                fun, bounds=BOUNDS, maxfev=12, warm_start=known, **PROBLEM
+            )
+            for method in METHODS
+        },
+        "optimizers": {method: half_run(method) for method in METHODS},
+        "samplers": {method: oc.DirectSampler(method, seed=1) for method in METHODS},
+    }
+    for name, content in pickles.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(content))
+    oc.minimize_auto(fun, bounds=BOUNDS, maxfev=25, checkpoint=folder / "run.jsonl", **PROBLEM)
+    open_study(folder / "study.journal", oc.DirectSampler(seed=1)).optimize(objective, n_trials=10)
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))
