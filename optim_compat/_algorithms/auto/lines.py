@@ -44,15 +44,15 @@ class LineSearches:
         lines = self._lines
         for round_ in range(n_rounds):
             base = np.array([line.best for line in lines])
-            base_value = (yield Request(base[None])).fun[0]
             proposals = np.array([line.propose(round_ % _FORCED_PARABOLAS == 0) for line in lines])
             axes = np.flatnonzero(~np.isnan(proposals))
-            if np.isnan(base_value) or not axes.size:
-                return
             targets = self._space.snap(np.where(np.isnan(proposals), base, proposals))
-            probes = np.tile(base, (axes.size, 1))
-            probes[np.arange(axes.size), axes] = targets[axes]
-            changes = (yield Request(probes)).fun / 4 - base_value / 4
+            points = np.tile(base, (1 + axes.size, 1))
+            points[1 + np.arange(axes.size), axes] = targets[axes]
+            quarters = (yield Request(points)).fun / 4
+            if np.isnan(quarters[0]) or not axes.size:
+                return
+            changes = quarters[1:] - quarters[0]
             for axis, change in zip(axes, changes, strict=True):
                 lines[axis].add(targets[axis], change)
             yield END_OF_ITERATION

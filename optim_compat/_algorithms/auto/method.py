@@ -26,7 +26,7 @@ _LARGEST_POPULATION = 1024
 
 
 class Auto(Algorithm):
-    """Descend from the start; then let four searches take turns, favouring whichever gains."""
+    """Open with a descent and line searches; then take turns, favouring whichever stage gains."""
 
     name = "auto"
     needs_bounds = False
@@ -78,7 +78,8 @@ class Auto(Algorithm):
 
     def _play(self, players: dict[str, Player], name: str, n_points: int) -> Steps[None]:
         player, self.stage = players[name], players[name].stage
-        yield from player.take_turn(self._findings, n_points, self._fatigue[name])
+        charge = yield from player.take_turn(self._findings, n_points, self.problem.workers)
+        player.cost += charge * self._fatigue[name]
         player.stage = self.stage
         if player.has_ended:
             del players[name]

@@ -1,5 +1,6 @@
 """Sharing evaluations among stages that know nothing of each other."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,20 +20,23 @@ class Player:
     cost: float = 0.0
     has_ended: bool = False
 
-    def take_turn(self, findings: Findings, n_points: int, fatigue: float) -> Steps[None]:
-        """Run to the end of the iteration in which `n_points` more have been asked."""
-        start = findings.n_points
+    def take_turn(self, findings: Findings, length: int, workers: int) -> Steps[float]:
+        """Run to the end of the iteration in which `length` is used up, and return the charge.
+
+        Both are in points, and a worker that a request leaves idle counts as one.
+        """
+        start, used = findings.n_points, 0
         reply: Any = None
         while True:
             try:
                 request = self.steps.send(reply)
             except StopIteration:
                 self.has_ended = True
-                return
+                break
             reply = yield request
             if request.need in (Need.VALUE, Need.FEASIBLE_VALUE):
                 findings.watch(request.points, reply)
-            elif request is END_OF_ITERATION and findings.n_points - start >= n_points:
+                used += workers * math.ceil(len(request.points) / workers)
+            elif request is END_OF_ITERATION and used >= length:
                 break
-        discount = _DISCOUNT if findings.last_gain > start else 1.0
-        self.cost += discount * fatigue * (findings.n_points - start) / self.share
+        return used / self.share * (_DISCOUNT if findings.last_gain > start else 1.0)
