@@ -6,7 +6,7 @@ import numbers
 import reprlib
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from types import FrameType
 from typing import Any
 
@@ -74,14 +74,6 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
     if not isinstance(value, str) or value.lower() not in by_lower_case:
         raise ValueError(f"Unknown {name} {value!r}. {suggest(str(value), by_lower_case.values())}")
     return by_lower_case[value.lower()]
-
-
-def choices(name: str, value: Any, valid: Sequence[str]) -> list[str]:
-    """Return one or more of the valid names, in their order."""
-    given = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    if not (chosen := {choice(f"name in {name},", each, valid) for each in given}):
-        raise ValueError(f"{name} is empty; choose from {', '.join(valid)}.")
-    return [each for each in valid if each in chosen]
 
 
 def floats(name: str, value: Any) -> Array:

@@ -101,3 +101,10 @@ def test_optimizer_may_move_between_threads():
             another_thread.submit(step).result()
     expected = oc.minimize_auto(rosen, bounds=BOX, maxfev=60, rng=0)
     np.testing.assert_array_equal(optimizer.result().history.x, expected.history.x)
+
+
+@pytest.mark.parametrize("stage", ["sqp", "lines", "evolution", "direct"])
+def test_one_stage_alone(stage):
+    result = oc.minimize_auto(lambda x: (x - 1) @ (x - 1), bounds=BOX, stages=stage, rng=0)
+    assert {each.name for each in result.stages} == {stage}
+    assert result.fun < 0.02

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from ..._core import checks
 from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Steps
 from ..._core.arrays import Array
 from ..._core.stops import EXHAUSTED, Status, Stop
 from ..merit import Merit, choose_merit, plain_value
 from ..sqp import FARTHEST
+from ..stages import read_stages
 from .coverage import Coverage
 from .evolution import Evolution
 from .findings import Findings
@@ -35,7 +35,7 @@ class Auto(Algorithm):
 
     def __init__(self, problem: Problem, *, stages: str | Iterable[str] = STAGES) -> None:
         super().__init__(problem)
-        self._stages = checks.choices("stages", stages, STAGES)
+        self._stages = read_stages(stages, STAGES, problem)
         self.stage = self._stages[0]
         self._findings = Findings(problem)
         self._merit: Merit = plain_value

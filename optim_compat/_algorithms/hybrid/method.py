@@ -1,7 +1,7 @@
 """The ``hybrid`` method."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..direct.report import report_partition
 from ..direct.search import DirectSearch, Rules
 from ..merit import Merit, choose_merit, plain_value
 from ..sqp import descend
+from ..stages import read_stages
 from .exploration import explore, promising_centres
 from .genetic import Population
 
@@ -122,15 +123,9 @@ class Hybrid(Algorithm):
 
 
 def _read_stages(stages: Any, problem: Problem) -> list[str]:
-    given = [stages] if isinstance(stages, str) or not isinstance(stages, Iterable) else stages
-    names = [checks.choice("name in stages,", name, STAGES) for name in given]
-    if not names or names != [name for name in STAGES if name in names]:
+    names = read_stages(stages, STAGES, problem)
+    if isinstance(stages, list | tuple) and [name.lower() for name in stages] != names:
         raise ValueError(f"stages must be one or more of {STAGES}, in that order, not {stages!r}.")
-    if problem.constraints.equality_names and "sqp" not in names:
-        raise ValueError(
-            f"{problem.constraints.equality_names[0]} is an equality, which only SQP can meet; "
-            "add 'sqp' to stages."
-        )
     return names
 
 
