@@ -130,7 +130,7 @@ class ParameterSpace:
                     inner = variant.to_unit(parameter.from_unit(wanted))
                     inner = np.where((inner < 0) | (inner > 1), wanted, inner)
                     points[rows, column] = parameter.to_unit(variant.from_unit(inner))
-                elif math.isfinite(parameter.size):
+                else:
                     points[rows, column] = parameter.to_unit(parameter.from_unit(wanted))
         return points
 
@@ -164,6 +164,6 @@ class ParameterSpace:
 
 def point_keys(points: Array) -> list[bytes]:
     """Return a hashable key for each point, the same for points that differ only by rounding."""
-    # The odd scale keeps round positions away from the ties of `rint`.
-    whole = np.rint(np.where(np.isnan(points), -9.0, np.clip(points, -8, 8)) * 3.0**24)
+    # With a power of two, no simple fraction lands on a tie of `rint`.
+    whole = np.rint(np.where(np.isnan(points), -9.0, np.clip(points, -8, 8)) * 2.0**40)
     return [row.tobytes() for row in whole.astype(np.int64)]

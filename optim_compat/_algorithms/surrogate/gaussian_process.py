@@ -4,7 +4,7 @@ Equation numbers are those of Rasmussen and Williams, *Gaussian Processes for Ma
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,7 +14,7 @@ from ..._core.arrays import Array, Mask
 from .geometry import Geometry
 
 # Log-normal priors, as (median, standard deviation of the logarithm). Targets have variance 1.
-LENGTH_PRIOR = (0.3, 1.0)  # the median grows with the root of the number of parameters
+LENGTH_PRIOR = (0.22, 0.6)  # the median grows with the root of the number of parameters
 CATEGORICAL_LENGTH_PRIOR = (0.8, 1.0)
 SIGNAL_PRIOR = (1.0, 1.0)
 NOISE_PRIOR = (0.005, 2.0)
@@ -69,6 +69,14 @@ class GaussianProcess:
         white = self.kernel(points, self._points) @ self._whitener.T
         variance = self.kernel.signal - np.einsum("ij,ij->i", white, white)
         return white @ self._white_targets, np.sqrt(np.maximum(variance, 1e-12))
+
+    def smoothed(self) -> "GaussianProcess":
+        """Return the posterior with the same mean, but no doubt left at the known points.
+
+        Roughness passes for noise, and would otherwise draw the search back to the same point.
+        """
+        exact = replace(self.kernel, noise=MIN_NOISE)
+        return GaussianProcess(exact, self._points, self.predict(self._points)[0])
 
     def no_lower_than(self, floor: float, points: Array) -> "GaussianProcess":
         """Return the posterior if `points` had their predicted values, or else `floor`."""

@@ -49,9 +49,8 @@ class Surrogate(Algorithm):
     def default_maxfev(self) -> float:
         return min(50 + 25 * self.space.dim, 300)
 
-    @property
-    def converged(self) -> bool:  # type: ignore[override]
-        """Whether the latest evaluations gained next to nothing."""
+    def has_converged(self) -> bool:
+        """Say whether the latest evaluations gained next to nothing."""
         return self._evidence().has_stalled(_QUIET_EVALUATIONS + self.space.dim, _NEGLIGIBLE_GAIN)
 
     def _evidence(self) -> Evidence:
