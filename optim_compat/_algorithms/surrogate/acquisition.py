@@ -12,7 +12,7 @@ from .gaussian_process import MIN_NOISE, GaussianProcess
 WARP_OFFSET = 0.3  # in typical excesses over the best value, like the cap
 WARP_CAP = 10.0
 OPTIMISM = 0.2  # unexplored places are expected to be this many standard deviations above par
-LEAST_GAIN = 0.03  # standard deviations; a smaller improvement counts as none
+LEAST_GAIN = 0.03  # standard deviations; on a plateau, a smaller gain counts as none
 MAX_CONSTRAINT_MODELS = 3  # more constraints than this share one model, of the worst of them
 FAILURE_NOISE = 0.1  # lets a smooth model pass over the step from success to failure
 RECENT = 6
@@ -37,8 +37,10 @@ class Acquisition:
         self._objective: GaussianProcess | None = None
         if evidence.feasible.any():
             targets = warp(evidence.values[succeeded])
-            model = GaussianProcess.fit(points[succeeded], targets, categorical).smoothed()
+            model = GaussianProcess.fit(points[succeeded], targets, categorical)
             self._best = model.predict(points[evidence.feasible])[0].min()
+            if evidence.is_on_plateau:
+                model, self._best = model.smoothed(), self._best - LEAST_GAIN
             # No more is to be learnt at failed and pending points, and no gain is expected.
             self._objective = model.no_lower_than(
                 self._best, np.concatenate([points[failed], pending])
@@ -52,7 +54,7 @@ class Acquisition:
         promise = np.zeros(len(points))
         if self._objective is not None:
             mean, deviation = self._objective.predict(points)
-            promise += log_expected_improvement(self._best - LEAST_GAIN - mean, deviation)
+            promise += log_expected_improvement(self._best - mean, deviation)
         for each in self._limits:
             promise += log_ndtr(each.clearance(points))
         if self._failure is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from ..._core.arrays import Array, Indices, Mask
 
 _FIRST_VALUES = 9
+_LEADERS = 4
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,12 @@ class Evidence:
     def taken(self) -> Array:
         """The finished points, then the pending ones."""
         return np.concatenate([self.points, self.pending])
+
+    @property
+    def is_on_plateau(self) -> bool:
+        """Whether two of the leading points have the very same value."""
+        leaders = np.sort(self.values[self.feasible])[:_LEADERS]
+        return bool((leaders[1:] == leaders[:-1]).any())
 
     def has_stalled(self, window: int, share: float) -> bool:
         """Say whether the last `window` values added at most `share` to the search's progress.

@@ -42,7 +42,7 @@ class Geometry(NamedTuple):
         return gaps
 
     def _embed(self, points: Array) -> Array:
-        # Points from a range that has since been narrowed may lie far outside the cube.
+        # A value that the user has fixed may lie far outside its range.
         centred = np.clip(points, -3, 4) - 0.5
         angles = np.clip(2 * centred[:, self.optional], -3, 3)
         centred[:, self.optional] = np.sin(angles) / 2

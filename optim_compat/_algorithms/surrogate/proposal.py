@@ -53,6 +53,9 @@ def propose(
     if n_initial is None:
         n_initial = 3 + dimension // 4
     candidates = _Candidates(space, evidence.taken, penalty, rng)
+    # Points far outside a range that has since been changed would only mislead the models.
+    is_far = (np.abs(evidence.points - 0.5) > 1).any(axis=1)
+    evidence = evidence.subset(np.flatnonzero(~is_far), evidence.pending)
     count = len(evidence.taken)
     if count < n_initial or not evidence.is_informative:
         return _spread_out(candidates, evidence, rng)
