@@ -96,19 +96,22 @@ class Constraints:
     def residuals(self, outputs: list[Array]) -> Residuals:
         """Compare one point's outputs with the limits. A NaN output is infinitely violated."""
         stacked = np.concatenate(outputs)
-        if np.isnan(stacked).any():
+        if np.count_nonzero(np.isnan(stacked)):
             return Residuals(outputs, np.empty(0), np.empty(0), math.inf, math.inf, True, True)
         layout = self._layout(outputs)
         with np.errstate(over="ignore"):
             signed = layout.signs * (stacked[layout.rows] - layout.limits)
-            inequalities, equalities = np.split(signed, [layout.n_inequalities])
-            broken = inequalities < 0
-            violations = np.concatenate([-inequalities[broken], np.abs(equalities)])
-            maxcv = float(violations.max(initial=0.0))
+            inequalities = signed[: layout.n_inequalities]
+            equalities = signed[layout.n_inequalities :]
+            (broken,) = (inequalities < 0).nonzero()
+            if not broken.size and not equalities.size:
+                return Residuals(outputs, inequalities, equalities, 0.0, 0.0, False, False)
+            violations = np.abs(np.concatenate([inequalities[broken], equalities]))
+            maxcv = float(violations[violations.argmax()])
             total = float(violations.sum()) if maxcv > self.tolerance else 0.0
-        breaks_kept = bool((broken & layout.keep_feasible).any())
+        breaks_kept = bool(np.count_nonzero(layout.keep_feasible[broken]))
         return Residuals(
-            outputs, inequalities, equalities, maxcv, total, bool(broken.any()), breaks_kept
+            outputs, inequalities, equalities, maxcv, total, broken.size > 0, breaks_kept
         )
 
     def jacobian(self, x: Array, outputs: list[Array]) -> Array:

@@ -113,9 +113,12 @@ class Driver:
             n = self.width if self.algorithm.asynchronous else math.inf
         asked: list[Key] = []
         while len(asked) < n and self._advance():
-            ready = 1 if self._constrained else len(self._queue)
-            size = int(min(ready, n - len(asked), self.room))
-            keys = [self._queue.popleft() for _ in range(size)]
+            size = min(1 if self._constrained else len(self._queue), n - len(asked), self.room)
+            if size == len(self._queue):
+                keys = list(self._queue)
+                self._queue.clear()
+            else:
+                keys = [self._queue.popleft() for _ in range(int(size))]
             self.ledger.reserve(keys)
             asked += keys
         return asked

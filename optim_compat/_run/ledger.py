@@ -83,9 +83,10 @@ class Ledger:
 
     def reserve(self, keys: Collection[Key]) -> None:
         """Mark points as being evaluated."""
-        first, self._n_reserved = self._n_reserved, self._n_reserved + len(keys)
-        self.pending.update(zip(keys, range(first, self._n_reserved), strict=True))
-        self.values.update(dict.fromkeys(keys, math.nan))
+        for place, key in enumerate(keys, self._n_reserved):
+            self.pending[key] = place
+            self.values[key] = math.nan
+        self._n_reserved += len(keys)
         if self.skipped:
             for key in keys:
                 self.skipped.pop(key, None)

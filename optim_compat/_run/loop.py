@@ -125,6 +125,6 @@ def _evaluate(
         tell_all(tell, keys, objective.evaluate_columns(points))
     else:
         evaluate = objective.evaluate
-        for key, x in zip(keys, points, strict=True):
+        for key, x in zip(keys, points, strict=False):
             if not tell(key, evaluate(x)):
                 break

@@ -97,8 +97,8 @@ class Replies:
         )
 
     def _values(self, keys: list[Key]) -> Array:
-        value_of = self._ledger.values.get
-        fun = np.array([value_of(key, math.nan) for key in keys])
+        values = map(self._ledger.values.get, keys, itertools.repeat(math.nan))
+        fun = np.fromiter(values, float, len(keys))
         fun[np.isinf(fun)] = np.nan
         return fun
 

@@ -1,9 +1,10 @@
 """The partition of the unit cube: its geometry and values."""
 
 import copy
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+import struct
 from typing import TypeAlias
 
 import numpy as np
@@ -13,14 +14,18 @@ from ..._core.space import Space
 from .axes import IntegerAxis, lay_axes
 
 Point: TypeAlias = tuple[float, ...]
+Span: TypeAlias = tuple[int, int, int]
+"""An axis, and the range of a request's points that sample a box along it."""
+Plan: TypeAlias = tuple[int, list[Span]]
+"""A box, and the cuts that divide it."""
 Cut: TypeAlias = tuple[int, int, int, int, int]
 """The box that was cut, the axis, the side's level before, and the range of the new boxes."""
 
 
 def to_array(points: list[Point], dim: int) -> Array:
     """Return points as the rows of an array."""
-    flat = itertools.chain.from_iterable(points)
-    return np.fromiter(flat, float, len(points) * dim).reshape(len(points), dim)
+    rows = itertools.starmap(struct.Struct(f"{dim}d").pack, points)  # twice as fast as np.array
+    return np.frombuffer(bytearray().join(rows)).reshape(len(points), dim)
 
 
 class Boxes:
@@ -37,7 +42,7 @@ class Boxes:
         self.values: list[float] = []
         """NaN where there is no value."""
         self.depths: list[int] = []
-        self.longest: list[Sequence[int]] = []
+        self.longest: list[tuple[int, ...]] = []
         """The axes to cut next; none once every side has reached its tolerance."""
         self.beaten: list[bool] = []
         """Whether the last division that the box took part in had a better point."""
@@ -48,11 +53,16 @@ class Boxes:
         self._axes_at_level = [
             tuple(np.flatnonzero(self._max_levels > level).tolist()) for level in range(deepest + 1)
         ]
+        self._levels_after: list[list[int]] = [
+            np.minimum(level + 1, self._max_levels).tolist() for level in range(deepest + 1)
+        ]
         self.level_at_depth = [
             level for level, axes in enumerate(self._axes_at_level) for _ in axes
         ] + [deepest]
         self.max_depth = len(self.level_at_depth) - 1
-        self._cut = [axis.cut for axis in self.axes]
+        # Most boxes have their coordinates and shape in common with others, and so share them.
+        self._cut = [functools.cache(axis.cut) for axis in self.axes]
+        self._without = functools.cache(_without)
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -71,56 +81,52 @@ class Boxes:
         self.longest.append(self._axes_at_level[0])
         self.beaten.append(False)
 
-    def sample(self, box: int, n_axes: int | None, points: list[Point]) -> list[tuple[int, int]]:
+    def sample(self, box: int, n_axes: int | None, points: list[Point]) -> list[Span]:
         """Append the points that dividing a box needs; return where each axis's points lie."""
-        centre = self.centres[box]
+        point = list(self.centres[box])
         level = self.level_at_depth[self.depths[box]]
-        point = list(centre)
         spans = []
         for axis in self.longest[box][:n_axes]:
-            first = len(points)
-            for coordinate in self._cut[axis](centre[axis], level):
+            first, middle = len(points), point[axis]
+            for coordinate in self._cut[axis](middle, level):
                 point[axis] = coordinate
                 points.append(tuple(point))
-            point[axis] = centre[axis]
-            spans.append((first, len(points)))
+            point[axis] = middle
+            spans.append((axis, first, len(points)))
         return spans
 
     def divide(
-        self,
-        box: int,
-        spans: list[tuple[int, int]],
-        points: list[Point],
-        values: list[float],
-        ranks: list[float],
+        self, plans: list[Plan], points: list[Point], values: list[float], ranks: list[float]
     ) -> None:
-        """Cut a sampled box, the axis with the lowest-ranked point first (section 2.1.1)."""
-        remaining, depth = list(self.longest[box]), self.depths[box]
-        level = self.level_at_depth[depth]
-        order = [
-            (min(ranks[first], ranks[end - 1]) if first < end else math.inf, axis, first, end)
-            for axis, (first, end) in zip(remaining, spans, strict=False)
-        ]
-        order.sort()
-        winner, least = box, self.values[box]
-        longest = self.longest[box]
-        for _, axis, first, end in order:
-            remaining.remove(axis)
-            longest = tuple(remaining) or self._axes_at_level[level + 1]
-            depth += 1
-            new = len(self.centres)
-            self.cuts.append((box, axis, level, new, new + end - first))
-            for row in range(first, end):
-                value = values[row]
-                if value < least or least != least:
-                    winner, least = new + row - first, value
-                self.centres.append(points[row])
-                self.values.append(value)
-                self.depths.append(depth)
-                self.longest.append(longest)
-                self.beaten.append(True)
-        self.depths[box], self.longest[box], self.beaten[box] = depth, longest, True
-        self.beaten[winner] = False
+        """Cut sampled boxes, the axis with the lowest-ranked point first (section 2.1.1)."""
+
+        def lowest_rank(span: Span) -> float:
+            _, first, end = span
+            if first == end:
+                return math.inf
+            return ranks[first] if ranks[first] < ranks[end - 1] else ranks[end - 1]
+
+        new = len(self.centres)
+        for box, spans in plans:
+            longest, depth = self.longest[box], self.depths[box]
+            level = self.level_at_depth[depth]
+            winner, least = box, self.values[box]
+            for axis, first, end in sorted(spans, key=lowest_rank) if len(spans) > 1 else spans:
+                longest = self._without(longest, axis) or self._axes_at_level[level + 1]
+                depth += 1
+                self.cuts.append((box, axis, level, new, new + end - first))
+                for row in range(first, end):
+                    value = values[row]
+                    if value < least or least != least:
+                        winner, least = new, value
+                    self.centres.append(points[row])
+                    self.values.append(value)
+                    self.depths.append(depth)
+                    self.longest.append(longest)
+                    self.beaten.append(True)
+                    new += 1
+            self.depths[box], self.longest[box], self.beaten[box] = depth, longest, True
+            self.beaten[winner] = False
 
     def half_diagonals(self) -> list[float]:
         """Return the distance from centre to vertex at each depth short of `max_depth`."""
@@ -143,8 +149,11 @@ class Boxes:
 
     def levels(self, box: int) -> list[int]:
         """Return the number of cuts of each side of a box."""
-        level, longest = self.level_at_depth[self.depths[box]], set(self.longest[box])
-        return [min(axis.max_level, level + (i not in longest)) for i, axis in enumerate(self.axes)]
+        level = self.level_at_depth[self.depths[box]]
+        levels = list(self._levels_after[level])
+        for axis in self.longest[box]:
+            levels[axis] = level
+        return levels
 
     def arrays(self) -> tuple[Array, Array, Array]:
         """Return every box's sample point, geometric centre and sides, one box per row."""
@@ -160,8 +169,17 @@ class Boxes:
         return samples, centres, sides
 
     def _all_levels(self) -> Indices:
-        level = np.array(self.level_at_depth)[np.array(self.depths, dtype=np.intp)]
-        levels = np.minimum(level[:, None] + 1, self._max_levels)
-        rows = np.repeat(np.arange(len(self)), np.fromiter(map(len, self.longest), np.intp))
-        levels[rows, np.fromiter(itertools.chain.from_iterable(self.longest), np.intp)] -= 1
+        shapes: dict[tuple[int, ...], int] = {}
+        rows = [shapes.setdefault(longest, len(shapes)) for longest in self.longest]
+        is_longest = np.zeros((len(shapes), len(self.axes)), dtype=bool)
+        for longest, row in shapes.items():
+            is_longest[row, list(longest)] = True
+        level = np.take(self.level_at_depth, np.array(self.depths, dtype=np.intp))
+        levels = np.array(self._levels_after, dtype=np.intp).take(level, axis=0)
+        levels -= is_longest.take(np.array(rows, dtype=np.intp), axis=0)
         return levels
+
+
+def _without(axes: tuple[int, ...], axis: int) -> tuple[int, ...]:
+    place = axes.index(axis)
+    return axes[:place] + axes[place + 1 :]

@@ -2,11 +2,14 @@
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Array, Indices, Mask
 
 MAX_MINIMA = 100
+_MAX_CONTENDERS = 2 * MAX_MINIMA
 _MAX_NEIGHBOURS = 8
+_CANDIDATES_PER_QUERY = 1000
 _PROBES = np.linspace(0, 1, 10)[1:-1, None, None]
 
 
@@ -24,9 +27,7 @@ def distinct_minima(points: Array, values: Array, is_candidate: Mask) -> Indices
         return order[candidates]
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     n_neighbours = min(2 * points.shape[1], _MAX_NEIGHBOURS, len(points) - 1)
-    _, nearest = tree.query(points[candidates], k=n_neighbours + 1, eps=1)
-    nearest = np.sort(nearest, axis=1)
-    nearest = nearest[nearest[:, 0] == candidates][: 2 * MAX_MINIMA]
+    nearest = _contenders(tree, candidates, n_neighbours)
     rivals = nearest[nearest[:, 0] > 0]
     starts = points[rivals[:, 0]]
     ends = points[[_nearest_better(points, rank) for rank in rivals[:, 0]]]
@@ -36,6 +37,17 @@ def distinct_minima(points: Array, values: Array, is_candidate: Mask) -> Indices
     return order[[0, *rivals[is_apart, 0]][:MAX_MINIMA]]
 
 
+def _contenders(tree: KDTree, candidates: Indices, n_neighbours: int) -> Indices:
+    """Return a row for each of the first candidates that beat their neighbours: it, then them."""
+    found = np.empty((0, n_neighbours + 1), dtype=np.intp)
+    for first in range(0, candidates.size, _CANDIDATES_PER_QUERY):
+        batch = candidates[first : first + _CANDIDATES_PER_QUERY]
+        nearest = np.sort(tree.query(tree.data[batch], k=n_neighbours + 1, eps=1)[1], axis=1)
+        found = np.vstack([found, nearest[nearest[:, 0] == batch]])
+        if len(found) >= _MAX_CONTENDERS:
+            break
+    return found[:_MAX_CONTENDERS]
+
+
 def _nearest_better(points: Array, rank: int) -> int:
-    offsets = points[:rank] - points[rank]
-    return int(np.einsum("ij,ij->i", offsets, offsets).argmin())
+    return int(cdist(points[rank, None], points[:rank], "sqeuclidean").argmin())

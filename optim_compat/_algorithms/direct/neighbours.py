@@ -7,8 +7,9 @@ nodes carry just enough to skip the branches that a query cannot change.
 import heapq
 import itertools
 import math
+from collections.abc import Sequence
 
-from .boxes import Boxes
+from .boxes import Boxes, Point
 
 _ROUNDING = 4e-16  # points on the boundary of a doubled box count as inside it
 
@@ -24,7 +25,7 @@ class _Node:
         self.low, self.high = low, high
         self.reach = _doubled(low, high)
         self.axis = -1
-        self.children: list[_Node] = []
+        self.children: Sequence[_Node] = ()
         self.least = math.inf if math.isnan(value) else value
         """The least feasible value in this branch."""
         self.most_needy = -math.inf
@@ -45,17 +46,22 @@ class Neighbours:
 
     def update(self) -> list[int]:
         """Take in the cuts since the last call; return the infeasible boxes that they affect."""
-        values, n_old = self._boxes.values, len(self._leaves)
+        values = self._boxes.values
         reshaped: dict[int, None] = {}
+        feasible_parts: dict[int, list[int]] = {}
         for box, axis, level, first, end in self._boxes.cuts[self._n_cuts_seen :]:
-            parts = [box, *range(first, end)]
-            self._split(box, axis, level + 1, parts)
-            reshaped.update((part, None) for part in parts if math.isnan(values[part]))
+            self._split(box, axis, level + 1, [box, *range(first, end)])
+            if math.isnan(values[box]):
+                reshaped[box] = None
+            for part in range(first, end):
+                if math.isnan(values[part]):
+                    reshaped[part] = None
+                else:
+                    feasible_parts.setdefault(box, []).append(part)
         self._n_cuts_seen = len(self._boxes.cuts)
         affected = dict(reshaped)
-        for box in range(n_old, len(values)):
-            if not math.isnan(values[box]):
-                affected.update((hidden, None) for hidden in self._offer(box))
+        for parts in feasible_parts.values():
+            affected.update(dict.fromkeys(self._offer(parts)))
         for box in reshaped:
             self._set_nearby(self._nodes[self._leaves[box]], self._least_near(box))
         return list(affected)
@@ -77,27 +83,44 @@ class Neighbours:
         while index >= 0 and least < nodes[index].least:
             nodes[index].least, index = least, nodes[index].parent
 
-    def _offer(self, box: int) -> list[int]:
-        """Lower `nearby` wherever a new feasible point is the best in reach."""
-        point, value = self._boxes.centres[box], self._boxes.values[box]
-        improved, stack = [], [self._nodes[0]]
+    def _offer(self, parts: list[int]) -> list[int]:
+        """Lower `nearby` wherever a new feasible part of a box is the best in reach."""
+        offers = sorted((self._boxes.values[part], self._boxes.centres[part]) for part in parts)
+        improved = []
+        for leaf in self._needy_leaves([point for _, point in offers], offers[0][0]):
+            reach = self._reach(leaf.box)
+            least = next((value for value, point in offers if _holds(reach, point)), math.inf)
+            if least < leaf.most_needy:
+                self._set_nearby(leaf, least)
+                improved.append(leaf.box)
+        return improved
+
+    def _needy_leaves(self, points: list[Point], value: float) -> list[_Node]:
+        """Return the leaves whose `nearby` exceeds `value`, in reach of the points' bounding box.
+
+        The points lie close together, so one walk for all costs little more than a walk for one.
+        """
+        spans = [(min(column), max(column)) for column in zip(*points, strict=True)]
+        leaves, stack = [], [self._nodes[0]]
         while stack:
             node = stack.pop()
             if not node.children:
-                improved.append(node)
+                leaves.append(node)
                 continue
-            coordinate = point[node.axis]
+            low, high = spans[node.axis]
             for child in node.children:
-                if child.most_needy > value and child.reach[0] <= coordinate <= child.reach[1]:
+                if child.most_needy > value and child.reach[0] <= high and low <= child.reach[1]:
                     stack.append(child)
-        for leaf in improved:
-            self._set_nearby(leaf, value)
-        return [leaf.box for leaf in improved]
+        return leaves
 
-    def _least_near(self, box: int) -> float:
+    def _reach(self, box: int) -> list[tuple[float, float]]:
+        """Return the ends of the doubled box along each axis."""
         boxes = self._boxes
         sides = zip(boxes.axes, boxes.centres[box], boxes.levels(box), strict=True)
-        reach = [_doubled(*axis.extent(at, level)) for axis, at, level in sides]
+        return [_doubled(*axis.extent(at, level)) for axis, at, level in sides]
+
+    def _least_near(self, box: int) -> float:
+        reach = self._reach(box)
         tie_breaks = itertools.count(step=-1)  # among equals, go deeper first
         frontier = [(self._nodes[0].least, next(tie_breaks), self._nodes[0])]
         while frontier:
@@ -107,7 +130,7 @@ class Neighbours:
                 for child in node.children:
                     if child.least < math.inf and child.low <= high and low <= child.high:
                         heapq.heappush(frontier, (child.least, next(tie_breaks), child))
-            elif all(a <= x <= b for x, (a, b) in zip(boxes.centres[node.box], reach, strict=True)):
+            elif _holds(reach, self._boxes.centres[node.box]):
                 return least
         return math.inf
 
@@ -122,6 +145,10 @@ class Neighbours:
             if most_needy == node.most_needy:
                 return
             node.most_needy, index = most_needy, node.parent
+
+
+def _holds(reach: list[tuple[float, float]], point: Point) -> bool:
+    return all(low <= x <= high for x, (low, high) in zip(point, reach, strict=True))
 
 
 def _doubled(low: float, high: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,13 @@ from ..._core.algorithm import Reply, Request, Steps
 from ..._core.arrays import Array
 from ..._core.space import Space
 from ..merit import Merit, plain_value
-from .boxes import Boxes, Point, to_array
+from .boxes import Boxes, Plan, Point, to_array
 from .neighbours import Neighbours
 from .selection import Candidate, potentially_optimal
 
 _PSEUDO_VALUE_MARGIN = 1e-6  # section 2.2.2, step 4
 _LARGEST = float(np.finfo(float).max)
 _NUMBERS_PER_REQUEST = 2**19  # on a plateau every box ties, and one iteration can be vast
-
-_Plan: TypeAlias = tuple[int, list[tuple[int, int]]]
-"""A box, and where the points of each of its cuts lie in a request."""
 
 
 class Rules(NamedTuple):
@@ -55,7 +52,7 @@ class DirectSearch:
         self._violations: dict[Point, float] = {}
         """Where a declared constraint is broken. It breaks the ties between pseudo-values."""
         self._neighbours: Neighbours | None = None
-        self._under_way: tuple[list[_Plan], list[Point]] = ([], [])
+        self._under_way: tuple[list[Plan], list[Point]] = ([], [])
         self._scores: list[float] = []
         self._heaps: dict[int, list[tuple[float, float, int]]] = {}
         if rules.size_by_longest_side:
@@ -130,22 +127,20 @@ class DirectSearch:
         reply = recall(to_array(points, len(self.boxes.axes)))
         boxes = self.boxes.copy()
         self._cut(
-            boxes, [plan for plan in plans if plan[1][-1][1] <= len(reply.fun)], points, reply
+            boxes, [plan for plan in plans if plan[1][-1][2] <= len(reply.fun)], points, reply
         )
         return boxes
 
     def _note_violations(self, points: list[Point], reply: Reply) -> None:
-        for row in reply.violation.nonzero()[0]:
+        for row in reply.violation.nonzero()[0].tolist():
             self._violations[points[row]] = float(reply.violation[row])
 
-    def _cut(self, boxes: Boxes, plans: list[_Plan], points: list[Point], reply: Reply) -> None:
+    def _cut(self, boxes: Boxes, plans: list[Plan], points: list[Point], reply: Reply) -> None:
         merit = self._merit(reply)
         ranks = np.fmin(merit, math.inf)
         if self.best is None and np.isnan(merit).all():  # then only the violation can guide
             ranks = np.where(reply.violation > 0, reply.violation, math.inf)
-        values, order = merit.tolist(), ranks.tolist()
-        for box, spans in plans:
-            boxes.divide(box, spans, points, values, order)
+        boxes.divide(plans, points, merit.tolist(), ranks.tolist())
 
     def score(self, box: int) -> float:
         """Return the value or pseudo-value by which a box is selected (section 2.2.2)."""

@@ -8,22 +8,18 @@ Candidate: TypeAlias = tuple[float, float, int]
 _HEADROOM = 2.0**-16  # an exact scaling that keeps products of values near 1e308 finite
 
 
-def _pareto_front(candidates: list[Candidate]) -> list[Candidate]:
-    """Keep the classes that beat every larger one. Both lists run from large to small."""
-    front = candidates[:1]
-    for candidate in candidates:
-        if candidate[1] < front[-1][1]:
-            front.append(candidate)
-    return front
-
-
 def potentially_optimal(candidates: list[Candidate], f_min: float, eps: float) -> list[Candidate]:
     """Keep the classes that satisfy Zhu and Bogy's definition 2.1, from large to small."""
     hull: list[tuple[float, float, Candidate]] = []
-    for candidate in _pareto_front(candidates):
-        size, value = candidate[0], candidate[1] * _HEADROOM
+    least = 0.0
+    for candidate in candidates:
+        size, value, _ = candidate
+        if hull and not value < least:  # it must beat every larger class
+            continue
+        least, value = value, value * _HEADROOM
         while len(hull) > 1:  # (2.1): the lower convex hull
-            (size_a, value_a, _), (size_b, value_b, _) = hull[-2], hull[-1]
+            size_a, value_a, _ = hull[-2]
+            size_b, value_b, _ = hull[-1]
             if (value_b - value) * (size_a - size) <= (value_a - value) * (size_b - size):
                 break
             hull.pop()
