@@ -1,5 +1,6 @@
 """The paper's three objectives (section 6.1): a container, and what to minimize in it."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -53,6 +54,10 @@ class Objective(ABC):
     def figures(self, x: Floats, tops: Floats) -> dict[str, float]:
         """Return what a user wants to know of a layout, in the parts' units."""
 
+    def for_finishing(self) -> "Objective":
+        """Return the objective by which finished searches are ranked and polished."""
+        return self
+
 
 class Sphere(Objective):
     """Fit the parts into a sphere about the origin: only the penalties count.
@@ -104,6 +109,7 @@ class Height(Objective):
     """
 
     weight = 10.0
+    _share_of_highest = 0.25
 
     def __init__(self, parts: Sequence[Part], floor: Sequence[float] | None = None) -> None:
         super().__init__(parts)
@@ -121,7 +127,13 @@ class Height(Objective):
 
     def value(self, x: Floats, tops: Floats) -> float:
         """Return the pile's height, smoothed, over that of the parts melted down."""
-        return _pile_height(tops, self._volumes) / self._solid_height
+        return _pile_height(tops, self._volumes, self._share_of_highest) / self._solid_height
+
+    def for_finishing(self) -> "Height":
+        """Return a copy with almost no smoothing, since the true height is what is wanted."""
+        sharp = copy.copy(self)
+        sharp._share_of_highest = 0.9
+        return sharp
 
     def figures(self, x: Floats, tops: Floats) -> dict[str, float]:
         """Return the box's floor, the pile's height, and the share that is filled."""
@@ -163,7 +175,7 @@ OBJECTIVES: dict[str, type[Objective]] = {"sphere": Sphere, "height": Height, "m
 
 
 @njit(cache=True)
-def _pile_height(tops: Floats, volumes: Floats) -> float:
+def _pile_height(tops: Floats, volumes: Floats, share: float) -> float:
     """Blend the highest top with a mean of all tops that stresses the high ones.
 
     The highest alone would give the parts under it no reason to settle and make room.
@@ -173,7 +185,7 @@ def _pile_height(tops: Floats, volumes: Floats) -> float:
         highest = max(highest, tops[i])
         weighted += volumes[i] * tops[i] ** 4
         total += volumes[i]
-    return 0.25 * highest + 0.75 * (weighted / total) ** 0.25
+    return share * highest + (1 - share) * (weighted / total) ** 0.25
 
 
 @njit(cache=True)

@@ -126,8 +126,9 @@ def pack(
             results.append(search(problem, method, n_levels, start_rng, depth))
             bar.set_postfix(best=min(result.cost for result in results), refresh=False)
             bar.update()
-    x = min(results, key=lambda result: result.cost).x
-    nfev = sum(result.nfev for result in results)
+    problem = dataclasses.replace(problem, objective=problem.objective.for_finishing())
+    x = min((result.x for result in results), key=problem.cost_function(depth))
+    nfev = sum(result.nfev + 1 for result in results)
     assessment = problem.assess(x)
     for n_repairs in itertools.count():
         cost = problem.cost_function(min(depth + 1, DEPTHS[-1]))

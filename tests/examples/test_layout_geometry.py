@@ -157,6 +157,13 @@ def test_height_is_that_of_the_highest_corner():
     assert figures["density"] == pytest.approx(16 / (100 * figures["height"]))
 
 
+def test_finished_layouts_are_ranked_by_true_height():
+    objective = Height([CUBES[0], Part("grain", Manifold.cube((0.5, 0.5, 0.5)))], floor=(9, 9))
+    x, level, spiked = np.zeros(12), np.array([3.0, 3.0]), np.array([2.0, 4.0])
+    assert objective.value(x, spiked) < objective.value(x, level)
+    assert objective.for_finishing().value(x, spiked) > objective.for_finishing().value(x, level)
+
+
 def test_second_moment_is_that_of_the_whole_scene(sphere):
     problem = Problem(Moment(sphere.parts))
     x = problem.random_layout(np.random.default_rng(4))
