@@ -14,6 +14,12 @@ def bowl(trial):
     ) ** 2
 
 
+def test_direct_recognises_its_points_on_a_log_scale(new_study, distinct):
+    study = new_study("direct")
+    study.optimize(lambda trial: trial.suggest_float("x", 3.7e-5, 41.3, log=True), n_trials=15)
+    assert distinct(study) == 15
+
+
 def test_direct_follows_its_own_course(new_study):
     study = new_study("direct")
     study.optimize(bowl, n_trials=30)

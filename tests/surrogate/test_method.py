@@ -44,6 +44,13 @@ def test_noise_is_averaged_out():
     assert np.median([bowl(x) for x in result.history.x[-20:]]) < 0.1
 
 
+def test_does_not_circle_on_a_plateau():
+    result = oc.minimize_surrogate(
+        lambda x: max(round(bowl(x), 1), 0.1), bounds=SQUARE, maxfev=30, rng=0
+    )
+    assert pdist(result.history.x).min() > 0.01
+
+
 def test_keeps_away_from_failures():
     result = oc.minimize_surrogate(
         lambda x: bowl(x) if x[0] < -0.1 else np.nan, bounds=SQUARE, maxfev=35, rng=0
