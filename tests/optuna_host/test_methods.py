@@ -20,6 +20,12 @@ def test_direct_recognises_its_points_on_a_log_scale(new_study, distinct):
     assert distinct(study) == 15
 
 
+def test_direct_gives_way_when_it_only_finds_known_integers(new_study, distinct):
+    study = new_study("direct")
+    study.optimize(lambda trial: abs(trial.suggest_int("i", 1, 60, log=True) - 5), n_trials=60)
+    assert distinct(study) == 60
+
+
 def test_direct_follows_its_own_course(new_study):
     study = new_study("direct")
     study.optimize(bowl, n_trials=30)

@@ -103,6 +103,18 @@ def test_one_death_between_suggestions_does_not_condemn_a_category(new_study, dy
     assert study.best_value < 1e-2
 
 
+@pytest.mark.parametrize("best", "ab")
+@pytest.mark.parametrize("state", [TrialState.FAIL, TrialState.RUNNING])
+def test_early_deaths_with_another_cause_do_not_lock_in_a_category(new_study, state, best):
+    study = new_study(seed=1)
+    for _ in range(4):
+        (trial := study.ask()).suggest_categorical("kind", "ab")
+        if state.is_finished():
+            study.tell(trial, state=state)
+    study.optimize(lambda t: (t.suggest_categorical("kind", "ab") != best) + bowl(t), n_trials=25)
+    assert study.best_value < 0.5
+
+
 def test_a_category_that_always_dies_early_is_given_up(new_study):
     def objective(trial):
         if trial.suggest_categorical("kind", "abc") == "b":

@@ -81,6 +81,19 @@ def test_distributions(distribution, best, kind):
     assert all(isinstance(a, kind) for a in tried(result, "a"))
 
 
+@pytest.mark.parametrize(
+    ("distribution", "least"),
+    [
+        (stats.zipf(1.5), 1),
+        (stats.uniform(0.5, 0), 0.5),
+        (stats.randint(1, 10001), 1),
+        (stats.binom(4, 0.5), 0),
+    ],
+)
+def test_the_end_of_an_awkward_distribution_is_reached(distribution, least):
+    assert search(lambda a, b: a, {"a": distribution}).best_params_ == {"a": least}
+
+
 def test_draws_that_are_not_numbers():
     layers = OnlyDraws(lambda rng: (8,) * rng.randint(1, 4))
     assert sorted(tried(search(lambda a, b: len(a), {"a": layers}), "a")) == [
@@ -156,10 +169,11 @@ def test_failures_raise_if_asked_or_if_nothing_fits():
     ("space", "arguments", "message"),
     [
         ([{"a": [1, 2]}, {"bee": [1]}], {}, "Invalid parameter 'bee'"),
+        ({"a": [SVC(), Formula(), SVC(C=2)], "a__loss": [1]}, {}, "Invalid parameter 'loss'"),
         ({"a": 3}, {}, "'a' is not iterable"),
         ({"a": "abc"}, {}, "Wrap a single value"),
         ({"a": []}, {}, "'a' is empty"),
-        ({"a": stats.uniform(1, -1)}, {}, "'a' has no median"),
+        ({"a": stats.uniform(1, -1)}, {}, "'a' is not valid"),
         ([], {}, "empty list"),
         ([3], {}, "not a dict"),
         ({"a": [1]}, {"batch_size": 0}, "batch_size"),

@@ -50,9 +50,13 @@ class Alternatives:
         return self._candidate(int(self._chosen(point[np.newaxis])[0]), point)
 
     def examples(self) -> Iterator[Candidate]:
-        """Yield one candidate from each dict."""
+        """Yield a candidate from each dict, and one more for each choice that is an estimator."""
         centre = np.full(len(self.space.parameters), 0.5)
-        return (self._candidate(index, centre) for index in range(len(self._dimensions)))
+        for index, dimensions in enumerate(self._dimensions):
+            yield (example := self._candidate(index, centre))
+            for name, (parameter, value_of) in dimensions.items():
+                choices = map(value_of, range(int(parameter.size)) if parameter.categorical else ())
+                yield from ({**example, name: v} for v in choices if hasattr(v, "get_params"))
 
     def _candidate(self, index: int, point: Array) -> Candidate:
         columns = self._columns[index]

@@ -13,7 +13,7 @@ from ..._core.parameters import Levels, Parameter, Range
 from ..optuna.distributions import range_of
 
 _TAIL = 1e-3  # the ends of a distribution are often infinite or not allowed, as 0 is for C
-_QUANTILES = 4096
+_MAX_LISTED = 10**5
 _DRAWS = 2048
 
 
@@ -57,21 +57,50 @@ def identity(value: Any) -> Hashable:
         return type(value), tuple(map(identity, value))
     if isinstance(value, dict):
         return dict, frozenset((key, identity(each)) for key, each in value.items())
-    return (type(value), value) if isinstance(value, Hashable) else id(value)
+    try:
+        hash(value)
+    except TypeError:
+        return id(value)
+    return type(value), value
 
 
 def _distribution(name: str, given: Any, rng: np.random.RandomState) -> Dimension:
-    if hasattr(given, "ppf") and not np.isfinite(given.ppf(0.5)).all():
-        raise ValueError(
-            f"The distribution of parameter {name!r} has no median; check its arguments."
-        )
-    if hasattr(given, "ppf") and hasattr(given, "pmf"):
-        quantiles = given.ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-        is_whole = (quantiles == np.rint(quantiles)).all()
-        return _choices((quantiles.astype(int) if is_whole else quantiles).tolist(), weighted=True)
-    if hasattr(given, "ppf") and isinstance(given.rvs(random_state=rng), float):
+    try:
+        draw = given.rvs(random_state=rng)
+    except ValueError as error:
+        raise ValueError(f"The distribution of parameter {name!r} is not valid: {error}") from error
+    if hasattr(given, "pmf"):
+        if hasattr(given, "support") and (whole := _whole_numbers(given)):
+            return whole
+    elif isinstance(draw, float) and _has_quantiles(given):
         return Dimension(Range(_TAIL, 1 - _TAIL), lambda quantile: np.float64(given.ppf(quantile)))
     return _choices([given.rvs(random_state=rng) for _ in range(_DRAWS)], weighted=True)
+
+
+def _has_quantiles(given: Any) -> bool:
+    try:
+        return hasattr(given, "ppf") and bool(np.isfinite(given.ppf(0.5)))
+    except RuntimeError:  # a subclass of SciPy's inherits ppf, even if it can only draw
+        return False
+
+
+def _whole_numbers(given: Any) -> Dimension | None:
+    """Return all the values of a discrete distribution, if they are a finite run of integers."""
+    low, high = map(float, given.support())
+    if not (low.is_integer() and high.is_integer()):
+        return None
+    count = int(high - low) + 1
+    if np.allclose(given.pmf([low, high, (low + high) // 2]) * count, 1):
+        return Dimension(Range.of_indices(count), lambda index: int(low) + int(index))
+    if count > _MAX_LISTED:
+        return None
+    values = int(low) + np.arange(count)
+    weights = given.pmf(values)
+    if not np.isclose(weights.sum(), 1):
+        return None
+    likely = weights > 1e-9
+    values = values[likely]
+    return Dimension(Levels(weights[likely]), lambda index: int(values[int(index)]))
 
 
 def _choices(values: Sequence[Any], *, weighted: bool = False) -> Dimension:

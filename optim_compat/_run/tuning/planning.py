@@ -13,7 +13,7 @@ from .trials import Setting, State, Trial, comparable_values, constraint_table
 from .tuner import Tuner
 
 _OVERDUE = 20  # later trials that must finish before a method stops waiting for a running one
-_DOUBT_LASTS = 8  # trials
+_DOUBT_LASTS = 8  # trials, and four times as many after each further death
 _SMALL_SPACE = 1000  # points; in such a space a doubt lasts until nothing else is left
 _MAX_DOUBTS = 64
 
@@ -27,7 +27,11 @@ def plan_trial(
     """
     asked = {name: Setting(np.nan, each) for name, each in wanted.items()}
     others = [other for other in others if other.settings or other.intended]
-    layout = Layout([*others, trial._replace(settings={**trial.settings, **asked})])
+    own = trial._replace(settings={**trial.settings, **asked})
+    layout = Layout([*others, own])
+    if not tuner.replays and (excused := _excused(layout, others)):
+        others = [other for row, other in enumerate(others) if row not in excused]
+        layout = Layout([*others, own])
     plan = {name: Setting(each.low, each) for name, each in wanted.items()}
     columns = [column for column, name in enumerate(layout.names) if name in wanted]
     if not columns:
@@ -83,17 +87,11 @@ def _doubts(
     stems: list[Array] = []
     weights: list[float] = []
 
-    rows = np.flatnonzero(~whole)
-    expected = layout.space.snap(np.nan_to_num(points[rows], nan=0.5))
-    absent = np.isnan(points[rows])
-    rows = rows[(absent & ~np.isnan(expected)).any(axis=1) & ~absent.all(axis=1)]
-    alike: dict[bytes, list[int]] = {}
-    for row, key in zip(rows, point_keys(points[rows]), strict=True):
-        alike.setdefault(key, []).append(row)
-    believed = [group for group in alike.values() if len(group) > 1 or group[0] >= oldest]
-    for group in believed[-_MAX_DOUBTS:]:
+    for group in _cut_short(layout):
         stem = points[group[0]]
-        if np.isnan(points[_begin_like(points, stem)][:, np.isnan(stem)]).all():
+        deaths = sum(trials[row].state is State.FAILED for row in group)
+        lasts = _DOUBT_LASTS * 4 ** max(deaths - 1, 0)
+        if (is_small or group[-1] >= len(trials) - lasts) and not _go_beyond(points, stem).any():
             stems.append(stem)
             weights.append(float(_MAX_DOUBTS * len(group)))  # outweighs all the guesses below
 
@@ -109,6 +107,39 @@ def _doubts(
     if not stems:
         return None
     return lambda candidates: np.dot(weights, [_begin_like(candidates, stem) for stem in stems])
+
+
+def _cut_short(layout: Layout) -> list[list[int]]:
+    """Return the rows of trials that lack expected parameters, in groups of equal ones."""
+    points, rows = layout.points, np.flatnonzero(~layout.whole[:-1])
+    expected = layout.space.snap(np.nan_to_num(points[rows], nan=0.5))
+    absent = np.isnan(points[rows])
+    rows = rows[(absent & ~np.isnan(expected)).any(axis=1) & ~absent.all(axis=1)]
+    alike: dict[bytes, list[int]] = {}
+    for row, key in zip(rows.tolist(), point_keys(points[rows]), strict=True):
+        alike.setdefault(key, []).append(row)
+    return sorted(alike.values(), key=max)[-_MAX_DOUBTS:]
+
+
+def _excused(layout: Layout, trials: Sequence[Trial]) -> set[int]:
+    """Return the rows of trials that died between two suggestions through no fault of their values.
+
+    Once a trial gets past values at which another died, the cause was something else, such as a bug
+    since mended. That excuses all earlier deaths at the same suggestion.
+    """
+    points, groups = layout.points[:-1], _cut_short(layout)
+    deaths = [[row for row in group if trials[row].state is State.FAILED] for group in groups]
+    places = [np.isnan(points[group[0]]).tobytes() for group in groups]
+    mended = dict.fromkeys(places, 0)
+    for rows, place in zip(deaths, places, strict=True):
+        if rows and (beyond := _go_beyond(points[rows[-1] :], points[rows[-1]])).any():
+            mended[place] = max(mended[place], rows[-1] + int(beyond.argmax()))
+    pairs = zip(deaths, places, strict=True)
+    return {row for rows, place in pairs for row in rows if row < mended[place]}
+
+
+def _go_beyond(points: Array, stem: Array) -> Mask:
+    return _begin_like(points, stem) & ~np.isnan(points[:, np.isnan(stem)]).all(axis=1)
 
 
 def _agree(points: Array, stem: Array) -> Mask:

@@ -17,7 +17,8 @@ from ..optimizer import Optimizer
 from ..settings import own_option_names
 
 _NO_BUDGET = 2**53
-_KNOWN_POINTS_IN_A_ROW = 2000
+_REPEATS = 1000  # a method has ended once it has asked for this many points again,
+_REPEATS_PER_POINT = 10  # and this many more for each new one
 _REPEAT_CANDIDATES = 50
 
 
@@ -33,6 +34,8 @@ class Tuner:
                 + checks.suggest(name, valid)
             )
         self.options = {name: options[name] for name in valid if name in options}
+        if "patterns" in self.options:
+            raise ValueError("patterns lists variables, which a study does not fix; leave it out.")
         if self.options:
             self._optimizer([Range(0, 1)] * 2)  # refuses bad values before the first evaluation
         # A method may hold a greenlet, which only the thread that started it can resume.
@@ -112,13 +115,13 @@ class _Run:
         self.shape = shape
         self.told: dict[bytes, float] = {}
         self._optimizer, self._free = optimizer, free
+        self._answers = 0
 
     def next_point(
         self, space: ParameterSpace, known: Mapping[bytes, float], pending: set[bytes]
     ) -> Array | None:
         cells = _even_cells([space.parameters[column] for column in self._free])
-        repeats = 0
-        while repeats < _KNOWN_POINTS_IN_A_ROW:
+        while self._answers < _REPEATS + _REPEATS_PER_POINT * len(self.told):
             self._optimizer.ask()
             asked = self._optimizer.pending
             positions = np.zeros((len(asked), len(space.parameters)))
@@ -130,7 +133,7 @@ class _Run:
                     (p for p, k in zip(points, keys, strict=True) if k not in pending), None
                 )
             answers = {keys[row]: known[keys[row]] for row in rows}
-            repeats = repeats + len(rows) if answers.keys() <= self.told.keys() else 0
+            self._answers += len(rows)
             self.told.update(answers)
             self._optimizer.tell(asked[rows], [answers[keys[row]] for row in rows])
         return None
