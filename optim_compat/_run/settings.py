@@ -54,7 +54,7 @@ def read_settings(
     for name in sorted(options.keys() - valid):
         checks.warn(
             f"Unknown solver options: {name}, for method {method.name!r}. "
-            + checks.suggest(name, valid)
+            + checks.suggest(name, valid - {"tol"})  # SciPy's ftol and gtol do not mean it
         )
     given = {name: value for name, value in options.items() if name in valid}
 

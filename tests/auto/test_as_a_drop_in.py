@@ -73,6 +73,17 @@ def test_polishes_differential_evolution(integrality):
     assert run(polish=functools.partial(oc.minimize, options={"rng": 0})).fun < 1e-10
 
 
+@pytest.mark.parametrize(
+    "constraint",
+    [oc.LinearConstraint([1, 1], ub=1.9), oc.NonlinearConstraint(lambda x: x @ x, 0, 1.5)],
+)
+def test_polish_is_strictly_feasible_as_differential_evolution_demands(constraint):
+    run = functools.partial(differential_evolution, rosen, BOX, constraints=constraint, rng=0)
+    polished = run(polish=functools.partial(oc.minimize, options={"maxfev": 300, "rng": 0}))
+    assert polished.success
+    assert polished.fun < run(polish=False).fun
+
+
 @pytest.mark.filterwarnings("ignore:x0 is outside the bounds")
 def test_is_a_local_method_of_basinhopping_and_dual_annealing():
     local = {"method": oc.minimize_auto, "bounds": BOX, "options": {"maxfev": 100, "rng": 0}}

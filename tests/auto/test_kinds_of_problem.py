@@ -61,6 +61,11 @@ def test_in_a_box(kind, seed):
     assert result.fun <= f_target
 
 
+def decay_misfit(x):
+    t = np.linspace(0, 1e-8, 20)
+    return np.sum((x[0] * np.exp(-t / x[1]) - 2.5 * np.exp(-t / 2e-9)) ** 2)
+
+
 SCALES = np.array([1e-9, 1e9, 1e-3, 1])
 FROM_A_START = {
     "ordinary": (rosen, [-1.2, 1, 0, 0], None),
@@ -74,6 +79,10 @@ FROM_A_START = {
     "one-sided": (lambda x: np.sum(np.log(x + 0.5) ** 2), [5, 0, 1, 9], [(0, None)] * 4),
     "bounds that mean none": (rosen, [0.5] * 4, [(-1e20, 1e20)] * 4),
     "wide bounds": (rosen, [0.5] * 4, [(-1e6, 1e6)] * 4),
+    "very wide bounds": (rosen, [0.5] * 4, [(-1e11, 1e11)] * 4),
+    "wide bounds, no start": (lambda x: sphere(x - 1) ** 0.75, None, [(0, 1e10)] * 4),
+    "wide bounds that matter": (lambda x: min(sphere(x / 1e9), 5), [0] * 4, [(-2e9, 3e9)] * 4),
+    "small in a loose range": (decay_misfit, [1, 1e-9], [(0, 10), (1e-12, 1)]),
     "would overflow": (lambda x: sum(math.exp(v) - v - 1 for v in x), [5, -5, 1, 0], None),
     "failing start": (lambda x: sphere(x - 50) if x[0] > 30 else math.nan, [0] * 4, None),
 }
@@ -153,6 +162,21 @@ def test_curved_constraint(factor, keep_feasible, record):
         assert all(ball.fun(x) <= factor for x in fun.points)
     else:
         assert result.success
+
+
+@pytest.mark.parametrize("radius", [1, 100, 1e4])
+def test_equality_far_along_a_sphere(radius):
+    on_sphere = {"type": "eq", "fun": lambda x: x @ x / radius - radius}
+    result = oc.minimize_auto(np.sum, [radius, 0, 0], constraints=on_sphere, maxfev=1500, rng=0)
+    assert result.fun == pytest.approx(-(3**0.5) * radius)
+
+
+def test_equality_that_runs_into_a_hidden_region():
+    on_circle = {"type": "eq", "fun": lambda x: x @ x - 1}
+    result = oc.minimize_auto(
+        lambda x: math.nan if x[0] < 0 else x.sum(), [1, 1], constraints=on_circle, rng=0
+    )
+    assert result.fun == pytest.approx(-1, abs=1e-3)
 
 
 def test_constrained_integers():

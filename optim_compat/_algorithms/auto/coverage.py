@@ -7,16 +7,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._core.algorithm import END_OF_ITERATION, Problem, Steps
-from ..._core.arrays import Array
+from ..._core.arrays import Array, Indices
 from ..._core.space import Space
-from ..direct.boxes import Point, to_array
+from ..direct.boxes import to_array
 from ..direct.search import DirectSearch, Rules
 from ..merit import Merit
 from .findings import Findings
 
 _RULES = Rules(all_ties=False, sides_at_once=1)
 _FIRST_TOLERANCE = 1 / 27  # finer work is the local search's, until all of this lattice is known
-_MAX_CANDIDATES = 300
+_WIDEST_RANGE = 1e12  # times the size of x0; wider bounds only stand for none
+_MAX_CANDIDATES = 150
 _MAX_NEIGHBOURS = 12
 
 
@@ -28,13 +29,21 @@ class Coverage:
         self._findings, self._merit = findings, merit
         lower, upper = findings.window()
         if space.open.any():
+            has_range = space.unit_upper / 2 - space.unit_lower / 2 < _WIDEST_RANGE
+            lower = np.where(has_range, space.unit_lower, lower)
+            upper = np.where(has_range, space.unit_upper, upper)
             corners = space.to_user(np.array([lower, upper]))
             self._window = Space(corners.T, integrality=space.integrality)
         self._finest = (space.tolerance(0.0) / (upper - lower))[self._window.free[space.free]]
         self._tolerance = _FIRST_TOLERANCE
-        self._direct = self._new_search()
-        self._started: set[Point] = set()
+        self._take(self._new_search())
         self.is_exhausted = False
+
+    def _take(self, direct: DirectSearch) -> None:
+        self._direct = direct
+        self._centres: Array = np.empty((0, self._window.dim))
+        self._ruled_out: Indices = np.empty(0, dtype=np.intp)
+        """For each box, the depth up to which it is known to be no start."""
 
     @property
     def n_boxes(self) -> int:
@@ -52,22 +61,31 @@ class Coverage:
             if finer.boxes.max_depth == self._direct.boxes.max_depth:
                 self.is_exhausted = True
                 return
-            self._direct = finer
+            self._take(finer)
 
     def starts(self) -> Iterator[Array]:
         """Yield untried centres that beat their neighbours and lie by no known minimum."""
-        boxes = self._direct.boxes
-        order = np.argsort([self._direct.score(box) for box in range(len(boxes))], kind="stable")
-        is_new = [not boxes.beaten[i] and boxes.centres[i] not in self._started for i in order]
-        ranks = np.flatnonzero(is_new)[:_MAX_CANDIDATES]
-        if not ranks.size or not boxes.axes:
+        boxes, dim = self._direct.boxes, len(self._direct.boxes.axes)
+        n_old = len(self._centres)
+        self._centres = np.vstack([self._centres, to_array(boxes.centres[n_old:], dim)])
+        self._ruled_out = np.append(self._ruled_out, np.full(len(boxes) - n_old, -1))
+        scores = np.array(boxes.values)
+        for box in np.flatnonzero(np.isnan(scores)).tolist():
+            scores[box] = self._direct.score(box)
+        order = np.argsort(scores, kind="stable")
+        depths = np.array(boxes.depths)
+        is_new = ~np.array(boxes.beaten) & (depths > self._ruled_out)
+        ranks = np.flatnonzero(is_new[order])[:_MAX_CANDIDATES]
+        if not ranks.size or not dim:
             return
-        centres = to_array(boxes.centres, len(boxes.axes))[order]
-        n_neighbours = min(3 * len(boxes.axes), _MAX_NEIGHBOURS, len(boxes) - 1)
-        _, nearest = KDTree(centres).query(centres[ranks], k=range(1, n_neighbours + 2), eps=0.5)
-        for box in order[ranks[nearest.min(axis=1) == ranks]]:
-            self._started.add(boxes.centres[box])
-            point = self._to_space(np.array([boxes.centres[box]]))[0]
+        tree = KDTree(self._centres[order], balanced_tree=False, compact_nodes=False)
+        n_neighbours = min(3 * dim, _MAX_NEIGHBOURS, len(boxes) - 1)
+        _, nearest = tree.query(tree.data[ranks], k=range(1, n_neighbours + 2), eps=1)
+        is_lowest = nearest.min(axis=1) == ranks
+        self._ruled_out[order[ranks[~is_lowest]]] = depths[order[ranks[~is_lowest]]]
+        for box in order[ranks[is_lowest]]:
+            self._ruled_out[box] = boxes.max_depth
+            point = self._to_space(self._centres[[box]])[0]
             if (self._findings.distances(point) > 1.5 * min(boxes.longest_side(box), 1 / 9)).all():
                 yield point
 

@@ -13,13 +13,12 @@ from .findings import Findings
 
 _INTEGER_DEVIATION = 0.25  # of one step, so that a neighbouring value is still tried
 _TRUSTED_AGREEMENT = 0.85
-_LONGEST_REST = 4  # generations for which a model that keeps failing is not fitted
-_HOMING_IN = 0.01
+_LONGEST_REST = 8  # generations for which a model that keeps failing is not fitted
 _WIDEST = 1e30
 
 
 class Evolution:
-    """One run of CMA-ES. A wide one looks for new basins, and gives up in a known one."""
+    """One run of CMA-ES. It gives up in a known basin, and sooner if it is a wide run."""
 
     def __init__(
         self,
@@ -38,7 +37,7 @@ class Evolution:
         self._distribution = Distribution(mean, deviations, floor, size)
         is_modelled = space.dim <= quadratic.MAX_VARIABLES
         self._model = quadratic.Quadratic(space.dim, size) if is_modelled else None
-        self._first_deviations, self._is_wide = deviations, is_wide
+        self._homing_deviations = deviations * (1e-2 if is_wide else 1e-4)
         self._n_first = 1  # how many points to evaluate before asking the model
         self._n_failures = self._rest = 0
         self._bests: list[float] = []
@@ -110,12 +109,8 @@ class Evolution:
             return False
         if (deviations <= self._finest).all():
             return True
-        is_homing_in = (deviations < _HOMING_IN * self._first_deviations).all()
-        if (
-            self._is_wide
-            and is_homing_in
-            and self._findings.is_old_news(self.best_point, self.best_value)
-        ):
+        is_homing_in = (deviations < self._homing_deviations).all()
+        if is_homing_in and self._findings.is_old_news(self.best_point, self.best_value):
             return False
         slowness, generations = self._space.dim / distribution.size, len(self._bests)
         if generations < (memory := int(5 + 10 * slowness)):

@@ -34,11 +34,19 @@ class Findings:
 
     @property
     def tolerance(self) -> Array:
-        return self._space.tolerance(1e-12 * self.scales)
+        return self._space.tolerance(1e-12 * self.sizes_at(self.best.point))
 
     @property
     def value_to_beat(self) -> float:
         return self.best.fun if self.best.rank[:2] == (False, 0) else math.inf
+
+    def sizes_at(self, point: Array) -> Array:
+        """Return the size of each variable at a point, which loose bounds may far overstate."""
+        space = self._space
+        least = np.minimum(1 / space.scale, self.scales)
+        magnitudes = np.maximum(np.abs(space.origin / space.scale + point), least)
+        if_open = np.maximum(self.scales, np.abs(point))
+        return np.where(space.open, if_open, np.minimum(10 * magnitudes, 1))
 
     def window(self, attempt: int = 0) -> tuple[Array, Array]:
         """Return the bounds or, where they are missing, limits round the best point.
@@ -59,7 +67,7 @@ class Findings:
         found = Descent.best_of(points, reply)
         if found.rank < self.best.rank:
             self.best = found._replace(point=self._space.snap(found.point))
-            if is_a_gain(found, self._at_last_gain, self.scales):
+            if is_a_gain(found, self._at_last_gain, self.sizes_at(found.point)):
                 self.last_gain, self._at_last_gain = self.n_points, found
 
     def add_minimum(self, end: Descent) -> None:

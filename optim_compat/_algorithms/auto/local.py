@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Need, Problem, Request, Steps
 from ..._core.arrays import Array
-from ..._core.space import Space
 from ..sqp import FARTHEST, Descent, descend
 from .findings import Findings, is_a_gain
 
@@ -27,7 +26,7 @@ def search_locally(
     """
     space, rival = problem.space, findings.value_to_beat
     end = Descent(space.snap(start), math.nan, math.inf)
-    sizes = np.maximum(findings.scales, np.abs(end.point))
+    sizes = np.where(space.open | (findings.scales < 1), findings.sizes_at(end.point), 1.0)
     n_checks, is_new = 0, start is findings.best.point  # to polish the best is never old news
 
     def is_old_news(best: Descent) -> bool:
@@ -41,7 +40,7 @@ def search_locally(
             findings.tolerance,
             scales=sizes,
             boldness=1.0 if is_check else boldness,
-            central=is_check,
+            careful=is_check,
             rival=rival,
             is_old_news=is_old_news,
         )
@@ -59,14 +58,9 @@ def search_locally(
         if travelled > 5 and np.abs(end.point).max() < FARTHEST / 1e10:
             sizes = np.where(space.open, sizes * travelled, sizes)
         else:
-            sizes, n_checks = _sizes_at(space, findings.scales, end.point), n_checks + 1
+            sizes, old_sizes = findings.sizes_at(end.point), sizes
+            n_checks += not (is_check and (sizes < old_sizes / 10).any())
     return True
-
-
-def _sizes_at(space: Space, scales: Array, point: Array) -> Array:
-    """Return the size of each variable at a point, which loose bounds may far overstate."""
-    magnitudes = np.maximum(np.abs(space.origin + space.scale * point), 1.0) / space.scale
-    return np.where(space.open, np.maximum(scales, np.abs(point)), np.minimum(10 * magnitudes, 1))
 
 
 def _step_integers(problem: Problem, best: Descent) -> Steps[Descent]:
@@ -88,20 +82,21 @@ def _step_integers(problem: Problem, best: Descent) -> Steps[Descent]:
 def measure_scales(problem: Problem, start: Array) -> Steps[Array]:
     """Return the typical size of each variable, in unit coordinates.
 
-    A range, or a start of ordinary size, gives it. An unbounded variable that starts at or near 0
-    may be of any size, so it is moved until the value changes by neither too little nor too much.
+    A range, or a start of ordinary size, gives it. A variable that starts near 0 may be of any
+    size, so it is moved until the value changes by neither too little nor too much.
     """
     space = problem.space
-    scales, magnitudes = np.ones(space.dim), np.abs(space.origin)
-    axes = np.flatnonzero(space.open & ~space.integer & (magnitudes < _SMALL))
+    magnitudes = np.abs(space.origin + start * space.scale) / space.scale
+    is_small = np.where(space.open, magnitudes < _SMALL, (magnitudes > 1e-15) & (magnitudes < 1e-4))
+    scales, axes = np.ones(space.dim), np.flatnonzero(is_small & ~space.integer)
     fun = (yield Request(start[None], Need.VALUE)).fun[0] if axes.size else math.nan
     if not abs(fun) > 0:
         return scales
     sizes = np.where(magnitudes > 1e-30, magnitudes, 1.0)
-    factors = np.ones(space.dim)
+    factors, largest = np.ones(space.dim), np.where(space.open, _LARGEST_SIZE, 0.5)
     for _ in range(_MAX_RESCALINGS):
         probes = np.repeat(start[None], axes.size, axis=0)
-        inwards = np.where(space.unit_upper >= -space.unit_lower, 0.1, -0.1)
+        inwards = np.where(space.unit_upper - start >= start - space.unit_lower, 0.1, -0.1)
         probes[np.arange(axes.size), axes] += (inwards * sizes)[axes]
         values = (yield Request(probes, Need.VALUE)).fun
         with np.errstate(over="ignore"):
@@ -114,6 +109,6 @@ def measure_scales(problem: Problem, start: Array) -> Steps[Array]:
         factors[axes] = wanted
         grown = sizes * factors
         sizes = np.where((sizes < 1) & (factors > 1), 1.0, grown)
-        if not (axes := axes[~is_settled & (sizes[axes] <= _LARGEST_SIZE)]).size:
+        if not (axes := axes[~is_settled & (sizes[axes] <= largest[axes])]).size:
             break
     return scales

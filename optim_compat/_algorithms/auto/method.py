@@ -137,6 +137,8 @@ class Auto(Algorithm):
             if findings.is_old_news(run.best_point, run.best_value):
                 if is_wide:  # few basins, and wide ones: what is left to find is narrow
                     self._fatigue["evolution"] = min(4 * self._fatigue["evolution"], 64)
+            elif self.problem.constraints.equality_names:  # which only a descent can meet
+                yield from self._descend(run.best_point)
             elif run.best_value <= findings.value_to_beat:
                 findings.add_minimum(findings.best._replace(converged=converged))
                 if not converged:

@@ -45,7 +45,7 @@ class Quadratic:
         self._centre, self._whitening = centre, whitening
         with np.errstate(all="ignore"):
             terms = self._terms(self._points, size)
-            weights = np.linspace(20, 1, used.size)
+            weights = 20 - np.arange(used.size) * (19 / used.size)
             design = terms[used] * weights[:, None]
             normal = design.T @ design
             normal.flat[:: size + 1] *= 1 + 1e-12

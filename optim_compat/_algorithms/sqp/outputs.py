@@ -40,7 +40,7 @@ class Outputs:
         space = problem.space
         self._problem, self._start = problem, start
         self.real = real = np.flatnonzero(~space.integer)
-        self.scales = scales[real]
+        self.scales, self.is_open = scales[real], space.open[real]
         self.lower = (space.unit_lower - start)[real] / self.scales
         self.upper = (space.unit_upper - start)[real] / self.scales
         self.lengths = space.scale[real] * self.scales

@@ -38,7 +38,7 @@ def minimize_auto(
     stages : str or sequence of str, optional
         Which of "sqp", "lines", "evolution" and "direct" take part; all by default.
     **options
-        The `CommonOptions`. `xtol` is 1e-12 of each range by default.
+        The `CommonOptions`. `xtol` is 1e-12 of each variable's range or size by default.
 
     Returns
     -------
