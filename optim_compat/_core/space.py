@@ -55,6 +55,10 @@ class Space:
         self._has_integers = bool(self.integer.any())
         self._finite_lower = np.maximum(self.lower[self.free], -_LARGEST)
         self._finite_upper = np.minimum(self.upper[self.free], _LARGEST)
+        # NumPy takes a much faster path for a single point if the shapes match.
+        self._mapping = tuple(
+            row[None] for row in (self.scale, self.origin, self._finite_lower, self._finite_upper)
+        )
         self._anchors: list[tuple[Array, Array]] = []
         self.anchor(np.where(np.isfinite(self.upper), self.upper, self.lower.clip(min=0)))
         is_finite = self.integer.all() and not self.open.any()
@@ -62,21 +66,24 @@ class Space:
 
     def to_user(self, points: Array) -> Array:
         """Map rows of unit coordinates to new full-length points inside the bounds."""
-        x = points * self.scale + self.origin
+        scale, origin, lower, upper = self._mapping
+        x = points * scale + origin
         if self._has_integers:
             x[:, self.integer] = np.rint(x[:, self.integer]) + 0.0
         for unit, exact in self._anchors:
             np.copyto(x, exact, where=points == unit)
         # Unlike clip, fmax and fmin also bring NaN inside.
-        np.fmin(np.fmax(x, self._finite_lower, out=x), self._finite_upper, out=x)
-        return self.with_fixed(x, self.lower) if self.dim < self.free.size else x
+        np.fmin(np.fmax(x, lower, out=x), upper, out=x)
+        return self.with_fixed(x, self.lower)
 
     def to_unit(self, x: Array) -> Array:
         """Map full-length points, one or rows of them, to unit coordinates."""
         return (x[..., self.free] - self.origin) / self.scale
 
     def with_fixed(self, rows: Array, fill: Array | float) -> Array:
-        """Widen rows over the free variables to full length."""
+        """Widen rows over the free variables to full length, unless they have it already."""
+        if self.dim == self.free.size:
+            return rows
         full = np.full((len(rows), self.free.size), fill)
         full[:, self.free] = rows
         return full

@@ -5,6 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -137,6 +138,14 @@ class Driver:
         if self._deadline < math.inf:
             self._check_time()
         return self.stop is None
+
+    def tell_at_once(self, keys: list[Key], outcomes: list[Any]) -> bool:
+        """Take many values in one step if none needs more than storing, and say whether it did."""
+        is_plain = self._journal is None and self.settings.jac is not True
+        if is_plain and self.ledger.record_if_all_worse(keys, outcomes):
+            self._check_time()
+            return True
+        return False
 
     @contextlib.contextmanager
     def replay(self) -> Iterator[None]:

@@ -102,6 +102,16 @@ class Ledger:
         self.nfev += 1
         return not value > self._value_to_beat and self._consider(key, value, position)
 
+    def record_if_all_worse(self, keys: list[Key], values: list[float]) -> bool:
+        """Enter the values of many pending points, unless one might be the best; say if it did."""
+        if not min(values) > self._value_to_beat:
+            return False
+        self.values.update(zip(keys, values, strict=True))
+        for key in keys:
+            del self.pending[key]
+        self.nfev += len(keys)
+        return True
+
     def skip(self, key: Key) -> None:
         """Note a point that will not be evaluated, as it breaks a constraint."""
         self.skipped[key] = None

@@ -122,7 +122,9 @@ def _evaluate(
     if in_parallel is not None:
         in_parallel(points, lambda row, outcome: tell(keys[row], outcome))
     elif driver.settings.vectorized:
-        tell_all(tell, keys, objective.evaluate_columns(points))
+        outcomes = objective.evaluate_columns(points)
+        if driver.settings.disp or not driver.tell_at_once(keys, outcomes):
+            tell_all(tell, keys, outcomes)
     else:
         evaluate = objective.evaluate
         for key, x in zip(keys, points, strict=False):

@@ -26,6 +26,7 @@ class Replies:
     def __init__(self, settings: Settings, ledger: Ledger, journal: Journal | None) -> None:
         self._settings = settings
         self._constraints = settings.constraints
+        self._constrained = bool(settings.constraints)
         self._space = settings.space
         self._ledger = ledger
         self._journal = journal
@@ -34,7 +35,7 @@ class Replies:
         """Call the constraint functions at those points where they have not been."""
         residuals = self._ledger.residuals
         new = [key for key in keys if key not in residuals]
-        if not new or not self._constraints:
+        if not new or not self._constrained:
             return
         points = self._points(new)
         together = self._constraints.call_vectorized(points) if self._settings.vectorized else None
@@ -53,7 +54,7 @@ class Replies:
     def answer(self, keys: list[Key], need: Need) -> Reply:
         """Return what is known of a request's points."""
         fun = self._values(keys)
-        if not self._constraints:
+        if not self._constrained:
             reply = Reply(fun, np.zeros(len(keys)))
         else:
             residuals = [self._ledger.residuals[key] for key in keys]
@@ -92,7 +93,7 @@ class Replies:
             self._space.to_unit(self._points(keys)),
             reply.fun,
             reply.violation,
-            self.answer(keys, Need.CONSTRAINTS).inequalities if self._constraints else no_columns,
+            self.answer(keys, Need.CONSTRAINTS).inequalities if self._constrained else no_columns,
             self._space.to_unit(self._points(list(ledger.pending))),
         )
 
@@ -116,7 +117,7 @@ class Replies:
 
     def _jacobian(self, key: Key) -> Array | None:
         jacobians = self._ledger.jacobians
-        if key not in jacobians and self._constraints and self._constraints.has_jacobian:
+        if key not in jacobians and self._constrained and self._constraints.has_jacobian:
             x = np.frombuffer(key)
             jacobians[key] = self._constraints.jacobian(x, self._ledger.residuals[key].outputs)
             self._note(x, jacobian=jacobians[key])

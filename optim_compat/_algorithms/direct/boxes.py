@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import io
 import itertools
 import math
 import struct
@@ -19,13 +20,14 @@ Span: TypeAlias = tuple[int, int, int]
 Plan: TypeAlias = tuple[int, list[Span]]
 """A box, and the cuts that divide it."""
 Cut: TypeAlias = tuple[int, int, int, int, int]
-"""The box that was cut, the axis, the side's level before, and the range of the new boxes."""
+"""The box that was cut, the axis, the side's level before, the first new box, and their number."""
 
 
 def to_array(points: list[Point], dim: int) -> Array:
     """Return points as the rows of an array."""
-    rows = itertools.starmap(struct.Struct(f"{dim}d").pack, points)  # twice as fast as np.array
-    return np.frombuffer(bytearray().join(rows)).reshape(len(points), dim)
+    packed = io.BytesIO()  # packing is faster than np.array, and streaming smaller than a join
+    packed.writelines(itertools.starmap(struct.Struct(f"{dim}d").pack, points))
+    return np.frombuffer(packed.getvalue()).reshape(len(points), dim).copy()
 
 
 class Boxes:
@@ -114,7 +116,7 @@ class Boxes:
             for axis, first, end in sorted(spans, key=lowest_rank) if len(spans) > 1 else spans:
                 longest = self._without(longest, axis) or self._axes_at_level[level + 1]
                 depth += 1
-                self.cuts.append((box, axis, level, new, new + end - first))
+                self.cuts.append((box, axis, level, new, end - first))
                 for row in range(first, end):
                     value = values[row]
                     if value < least or least != least:
@@ -156,16 +158,22 @@ class Boxes:
         return levels
 
     def arrays(self) -> tuple[Array, Array, Array]:
-        """Return every box's sample point, geometric centre and sides, one box per row."""
+        """Return every box's sample point, geometric centre and sides, one box per row.
+
+        Only integer variables part the first two, which otherwise are one array.
+        """
         samples = to_array(self.centres, len(self.axes))
         levels = self._all_levels()
-        centres, sides = samples.copy(), (3.0 ** -np.arange(levels.max(initial=0) + 1))[levels]
-        for i, axis in enumerate(self.axes):
-            if isinstance(axis, IntegerAxis) and len(self):
-                pairs = np.column_stack([samples[:, i], levels[:, i]])
-                distinct, rows = np.unique(pairs, axis=0, return_inverse=True)
-                ends = np.array([axis.extent(at, int(level)) for at, level in distinct])
-                centres[:, i], sides[:, i] = ends.mean(axis=1)[rows], np.ptp(ends, axis=1)[rows]
+        sides = (3.0 ** -np.arange(levels.max(initial=0) + 1))[levels]
+        integers = [i for i, axis in enumerate(self.axes) if isinstance(axis, IntegerAxis)]
+        if not integers or not self:
+            return samples, samples, sides
+        centres = samples.copy()
+        for i in integers:
+            pairs = np.column_stack([samples[:, i], levels[:, i]])
+            distinct, rows = np.unique(pairs, axis=0, return_inverse=True)
+            ends = np.array([self.axes[i].extent(at, int(level)) for at, level in distinct])
+            centres[:, i], sides[:, i] = ends.mean(axis=1)[rows], np.ptp(ends, axis=1)[rows]
         return samples, centres, sides
 
     def _all_levels(self) -> Indices:

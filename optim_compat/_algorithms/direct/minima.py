@@ -21,7 +21,7 @@ def distinct_minima(points: Array, values: Array, is_candidate: Mask) -> Indices
     their neighbours only by lying closer to its floor. NaN is the highest ridge.
     """
     order = np.argsort(values, kind="stable")  # from here on, an index is a rank
-    points, values = points[order], np.fmin(values[order], np.inf)
+    points, values = points.take(order, axis=0), np.fmin(values[order], np.inf)
     candidates = np.flatnonzero(is_candidate[order] & (values < np.inf))
     if candidates.size < 2:
         return order[candidates]

@@ -7,6 +7,7 @@ nodes carry just enough to skip the branches that a query cannot change.
 import heapq
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 
 from .boxes import Boxes, Point
@@ -49,11 +50,12 @@ class Neighbours:
         values = self._boxes.values
         reshaped: dict[int, None] = {}
         feasible_parts: dict[int, list[int]] = {}
-        for box, axis, level, first, end in self._boxes.cuts[self._n_cuts_seen :]:
-            self._split(box, axis, level + 1, [box, *range(first, end)])
+        for box, axis, level, first, count in self._boxes.cuts[self._n_cuts_seen :]:
+            new = range(first, first + count)
+            self._split(box, axis, level + 1, [box, *new])
             if math.isnan(values[box]):
                 reshaped[box] = None
-            for part in range(first, end):
+            for part in new:
                 if math.isnan(values[part]):
                     reshaped[part] = None
                 else:
@@ -113,20 +115,22 @@ class Neighbours:
                     stack.append(child)
         return leaves
 
-    def _reach(self, box: int) -> list[tuple[float, float]]:
-        """Return the ends of the doubled box along each axis."""
+    def _reach(self, box: int) -> tuple[Point, Point]:
+        """Return the lowest and the highest corner of the doubled box."""
         boxes = self._boxes
         sides = zip(boxes.axes, boxes.centres[box], boxes.levels(box), strict=True)
-        return [_doubled(*axis.extent(at, level)) for axis, at, level in sides]
+        ends = [_doubled(*axis.extent(at, level)) for axis, at, level in sides]
+        lowest, highest = zip(*ends, strict=True)
+        return lowest, highest
 
     def _least_near(self, box: int) -> float:
-        reach = self._reach(box)
+        lowest, highest = reach = self._reach(box)
         tie_breaks = itertools.count(step=-1)  # among equals, go deeper first
         frontier = [(self._nodes[0].least, next(tie_breaks), self._nodes[0])]
         while frontier:
             least, _, node = heapq.heappop(frontier)
             if node.children:
-                low, high = reach[node.axis]
+                low, high = lowest[node.axis], highest[node.axis]
                 for child in node.children:
                     if child.least < math.inf and child.low <= high and low <= child.high:
                         heapq.heappush(frontier, (child.least, next(tie_breaks), child))
@@ -147,8 +151,8 @@ class Neighbours:
             node.most_needy, index = most_needy, node.parent
 
 
-def _holds(reach: list[tuple[float, float]], point: Point) -> bool:
-    return all(low <= x <= high for x, (low, high) in zip(point, reach, strict=True))
+def _holds(corners: tuple[Point, Point], point: Point) -> bool:
+    return all(map(operator.le, corners[0], point)) and all(map(operator.le, point, corners[1]))
 
 
 def _doubled(low: float, high: float) -> tuple[float, float]:

@@ -8,24 +8,29 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.records import Partition
 from ..._core.space import Space
-from .boxes import Boxes
+from .boxes import Boxes, to_array
 from .minima import distinct_minima
 
 
 def report_partition(space: Space, boxes: Boxes, best_x: Array, best_fun: float) -> dict[str, Any]:
     """Return the result fields ``partition``, ``xl`` and ``funl``."""
-    samples, centres, sides = boxes.arrays()
     values = np.array(boxes.values)
-    minima = distinct_minima(samples, values, ~np.array(boxes.beaten, dtype=bool))
+    is_unbeaten = ~np.array(boxes.beaten, dtype=bool)
+    # A long run's memory peaks here, so the minima are found before the other arrays exist.
+    minima = distinct_minima(to_array(boxes.centres, len(boxes.axes)), values, is_unbeaten)
+    samples, centres, sides = boxes.arrays()
     xl, funl = space.to_user(samples[minima]), values[minima]
     if not math.isnan(best_fun):
         # The answer need not be a box's centre; it stands for any minimum that it lies beside.
         offsets = np.abs(centres[minima] - space.to_unit(best_x))
         apart = (offsets > 1.5 * sides[minima]).any(axis=1) & (funl >= best_fun)
         xl, funl = np.vstack([best_x, xl[apart]]), np.append(best_fun, funl[apart])
+    centres *= space.scale
+    centres += space.origin
+    sides *= space.scale
     partition = Partition(
-        centres=space.with_fixed(centres * space.scale + space.origin, space.lower),
-        sides=space.with_fixed(sides * space.scale, 0.0),
+        centres=space.with_fixed(centres, space.lower),
+        sides=space.with_fixed(sides, 0.0),
         values=values,
         feasible=~np.isnan(values),
     )
