@@ -9,6 +9,7 @@ import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,38 +40,57 @@ def microseconds(
     return 1e6 * (time.process_time() - start) / result.nfev
 
 
+def objective_alone(n_calls: int = 10_000) -> float:
+    points = list(np.random.default_rng(0).uniform(*BOUNDS[0], (n_calls, len(BOUNDS))))
+    start = time.process_time()
+    for x in points:
+        rastrigin(x)
+    return 1e6 * (time.process_time() - start) / n_calls
+
+
 def longest_run(maxfun: int, locally_biased: bool) -> tuple[float, float]:
     """Return the time per evaluation, and the peak memory of this process in GB (on Linux)."""
     each = microseconds(oc.direct, rastrigin, maxfun, locally_biased=locally_biased)
     return each, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
-def compare(sizes: list[int], locally_biased: bool) -> None:
-    runs: dict[str, tuple[Any, Any, dict[str, bool]]] = {
-        "SciPy": (scipy.optimize.direct, rastrigin, {}),
-        "ours": (oc.direct, rastrigin, {}),
-        "vectorized": (oc.direct, rastrigin, {"vectorized": True}),
-        "a third hidden": (oc.direct, third_hidden, {}),
+def side_by_side(maxfun: int, repeats: int, locally_biased: bool) -> dict[str, float]:
+    """Return each contestant's least time per evaluation, taking them in turn."""
+    timed = partial(microseconds, maxfun=maxfun, locally_biased=locally_biased)
+    runs: dict[str, Callable[[], float]] = {
+        "objective alone": objective_alone,
+        "SciPy": partial(timed, scipy.optimize.direct, rastrigin),
+        "ours": partial(timed, oc.direct, rastrigin),
+        "vectorized": partial(timed, oc.direct, rastrigin, vectorized=True),
+        "a third hidden": partial(timed, oc.direct, third_hidden),
     }
+    times = [[run() for run in runs.values()] for _ in range(repeats)]
+    return dict(zip(runs, np.min(times, axis=0), strict=True))
+
+
+def in_own_process(function: Callable[..., Any], *args: Any) -> Any:
+    """Keep this process small, as a child's peak memory starts from its parent's."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(function, *args).result()
+
+
+def compare(size: int, locally_biased: bool) -> None:
+    short = in_own_process(side_by_side, size, 7, locally_biased)
+    long = in_own_process(side_by_side, 10 * size, 2, locally_biased)
     print(f"\nlocally_biased={locally_biased}, microseconds per evaluation\n")
-    print("| evaluations |", " | ".join(runs), "| ours / SciPy | vectorized / ours |")
-    print("|---" * (len(runs) + 3) + "|")
-    for size, repeats in zip(sizes[:2], (7, 2), strict=True):
-        times = np.min(
-            [
-                [
-                    microseconds(direct, fun, size, locally_biased=locally_biased, **options)
-                    for direct, fun, options in runs.values()
-                ]
-                for _ in range(repeats)
-            ],
-            axis=0,
-        )
-        ratios = f"| {times[1] / times[0]:.2f} | {times[2] / times[1]:.2f} |"
-        print(f"| {size:,} |", " | ".join(f"{each:.1f}" for each in times), ratios)
-    with ProcessPoolExecutor(1) as fresh_process:
-        each, gigabytes = fresh_process.submit(longest_run, sizes[2], locally_biased).result()
-    print(f"\nOurs at {sizes[2]:,}: {each:.1f} microseconds each, {gigabytes:.2f} GB at the peak")
+    print("| evaluations |", " | ".join(short), "| ours / SciPy | vectorized / ours |")
+    print("|---" * (len(short) + 3) + "|")
+    for maxfun, times in ((size, short), (10 * size, long)):
+        cells = [f"{maxfun:,}", *(f"{each:.1f}" for each in times.values())]
+        ratios = (times["ours"] / times["SciPy"], times["vectorized"] / times["ours"])
+        print("|", " | ".join([*cells, *(f"{ratio:.2f}" for ratio in ratios)]), "|")
+    growth = 10 * long["a third hidden"] / short["a third hidden"]
+    print(f"\nWith a third hidden, ten times the evaluations take {growth:.1f} times as long.")
+    each, gigabytes = in_own_process(longest_run, 100 * size, locally_biased)
+    print(
+        f"Ours at {100 * size:,}: {each:.1f} microseconds each, {each / long['ours']:.2f} times "
+        f"that at {10 * size:,}, and {gigabytes:.2f} GB at the peak."
+    )
 
 
 if __name__ == "__main__":
@@ -78,4 +98,4 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="a tenth of the evaluations")
     smallest = 1000 if parser.parse_args().quick else 10_000
     for biased in (True, False):
-        compare([smallest, 10 * smallest, 100 * smallest], biased)
+        compare(smallest, biased)
