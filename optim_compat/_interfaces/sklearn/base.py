@@ -44,17 +44,17 @@ class Batches:
 
     def evaluate(self, batch: Sequence[Candidate]) -> list[list[Fit]]:
         """Return each candidate's fits."""
-        folds = self._search.n_splits_
-        with self._callbacks(len(batch) * folds) as arguments, warnings.catch_warnings():
+        with self._callbacks(len(batch)) as arguments, warnings.catch_warnings():
             warnings.simplefilter("ignore", FitFailedWarning)  # `finish` sums them up
             try:
                 self._results = self._evaluate(batch, cv=self._folds, **arguments)
-                fits = self._results["fits"][-len(batch) * folds :]
+                fits = self._results["fits"][-len(batch) * self._folds.count :]
             except ValueError as error:
                 if not (fits := _fits_if_all_failed(error)):
                     raise
         self._candidates += batch
         self._fits += fits
+        folds = self._folds.count
         return [fits[start : start + folds] for start in range(0, len(fits), folds)]
 
     def finish(self) -> None:
@@ -65,16 +65,17 @@ class Batches:
             _insert_error_scores(self._fits, search.error_score)
         self._results.clear()
         self._results |= BaseSearchCV._format_results(
-            search, self._candidates, search.n_splits_, self._fits
+            search, self._candidates, self._folds.count, self._fits
         )
         if self._context:
             self._context.call_on_fit_task_end(estimator=search)
 
     @contextlib.contextmanager
-    def _callbacks(self, fits: int) -> Iterator[dict[str, Any]]:
+    def _callbacks(self, candidates: int) -> Iterator[dict[str, Any]]:
         if not self._context:  # scikit-learn 1.8 has no callbacks
             yield {}
             return
+        fits = candidates * self._search.n_splits_
         context = self._context.subcontext("batch", max_subtasks=fits, sequential_subtasks=False)
         yield {"callback_ctx": context.call_on_fit_task_begin(estimator=self._search)}
         context.call_on_fit_task_end(estimator=self._search)
@@ -85,10 +86,14 @@ class _SameFolds:
 
     def __init__(self, splitter: Any) -> None:
         self._splitter = splitter
-        self._folds: list[Any] | None = None
+        self._folds: list[Any] = []
+
+    @property
+    def count(self) -> int:
+        return len(self._folds)
 
     def split(self, *args: Any, **kwargs: Any) -> list[Any]:
-        if self._folds is None:
+        if not self._folds:
             self._folds = list(self._splitter.split(*args, **kwargs))
         return self._folds
 

@@ -61,7 +61,7 @@ def identity(value: Any) -> Hashable:
         hash(value)
     except TypeError:
         return id(value)
-    return type(value), value
+    return id(type(value)), value
 
 
 def _distribution(name: str, given: Any, rng: np.random.RandomState) -> Dimension:
