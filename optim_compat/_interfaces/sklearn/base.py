@@ -1,6 +1,7 @@
 """Batch after batch through ``BaseSearchCV``. Every use of its private interface is here."""
 
 import contextlib
+import inspect
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -34,7 +35,7 @@ class Batches:
 
     def __init__(self, search: BatchedSearchCV, evaluate: Callable[..., Any], context: Any) -> None:
         self._search, self._evaluate = search, evaluate
-        self._folds = _SameFolds(search._checked_cv_orig)
+        self._folds = _SameFolds(_splitter(search, evaluate))
         self._context = context and context.subcontext(task_name="search", max_subtasks=None)
         self._candidates: list[Candidate] = []
         self._fits: list[Fit] = []
@@ -96,6 +97,12 @@ class _SameFolds:
         if not self._folds:
             self._folds = list(self._splitter.split(*args, **kwargs))
         return self._folds
+
+
+def _splitter(search: BatchedSearchCV, evaluate: Callable[..., Any]) -> Any:
+    if hasattr(search, "_checked_cv_orig"):
+        return search._checked_cv_orig
+    return inspect.getclosurevars(evaluate).nonlocals["cv_orig"]  # scikit-learn 1.8
 
 
 def _fits_if_all_failed(error: ValueError) -> list[Fit]:
