@@ -26,22 +26,17 @@ def read_start(x0: Any) -> Array | None:
 
 def read_limits(bounds: Any) -> tuple[Array, Array]:
     """Return the lower and upper limits as given, with None read as infinite."""
-    if isinstance(bounds, Bounds):
-        lower, upper = np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))
-        bounds = zip(lower, upper, strict=True)
     try:
-        pairs = [
-            (_limit(lower, -np.inf), _limit(upper, np.inf))
-            for lower, upper in (bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds)
-        ]
+        pairs = bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds
+        if isinstance(bounds, Bounds):
+            pairs = np.column_stack(np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)))
+        pairs = [(_limit(lower, -np.inf), _limit(upper, np.inf)) for lower, upper in pairs]
     except (TypeError, ValueError):
-        pairs = []
-    if not pairs:
         raise ValueError(
             "bounds must be a sequence or instance of Bounds class, with one (lower, upper) pair "
             f"per variable, such as [(0, 1), (-5, 5)]; got {checks.describe(bounds)}."
-        )
-    limits = np.array(pairs)
+        ) from None
+    limits = np.array(pairs).reshape(-1, 2)
     return limits[:, 0].copy(), limits[:, 1].copy()
 
 
@@ -52,6 +47,8 @@ def read_bounds(bounds: Any, start: Array | None) -> tuple[Array, Array]:
             raise ValueError("Pass bounds=[(lower, upper), ...], x0, or both.")
         return np.full(start.size, -np.inf), np.full(start.size, np.inf)
     lower, upper = read_limits(bounds)
+    if not lower.size:
+        raise ValueError("bounds is empty; give one (lower, upper) pair per variable.")
     if start is not None and start.size != lower.size:
         if not (isinstance(bounds, Bounds) and lower.size == 1):
             raise ValueError(

@@ -10,9 +10,9 @@ from .arrays import Array, Mask
 from .bounds import read_bounds, read_start
 
 _LARGEST = float(np.finfo(float).max)
-# Bounds this many times wider than x0 stand for "no limit": mapping them to [0, 1] would leave
-# too few digits to search near x0.
-_WIDEST_USEFUL_RANGE = 1e12
+# A variable whose bounds are this many times wider than x0 counts as open: mapping them to [0, 1]
+# would leave too few digits to search near x0.
+_WIDEST_USEFUL_RANGE = 1e7
 
 
 class Space:

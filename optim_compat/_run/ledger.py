@@ -14,6 +14,8 @@ from .._core.records import History
 Key: TypeAlias = bytes
 """A full-length point in the user's units. The bytes are both its identity and its only copy."""
 
+_STRICTNESS = 1e-6  # the gain for which a point may break an inequality within the tolerance
+
 
 def keys_of(points: Array) -> list[Key]:
     """Return the key of each row."""
@@ -164,10 +166,13 @@ class Ledger:
         has_no_value = not value < math.inf
         violation = self.residuals[key].violation if self.residuals else 0.0
         order = math.inf if has_no_value else value
+        if self.residuals and self.residuals[key].breaks_inequality and abs(order) < math.inf:
+            # Hosts such as differential_evolution reject the slightest violation.
+            order += _STRICTNESS * max(abs(order), 1.0)
         candidate = Best(has_no_value, violation, order, position, key, value)
         if self.best is not None and candidate[:4] >= self.best[:4]:
             return False
         self.best = candidate
         if candidate.feasible:
-            self._value_to_beat = value
+            self._value_to_beat = order
         return True

@@ -5,10 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy
 from scipy.optimize import basinhopping, differential_evolution, dual_annealing, rosen, rosen_der
 
 import optim_compat as oc
 
+needs_custom_polish = pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.17.0", reason="new in SciPy 1.17"
+)
 BOX = [(-5, 5)] * 2
 
 
@@ -65,6 +69,7 @@ def test_coarse_xtol_runs_out():
 
 
 @pytest.mark.parametrize("integrality", [None, [True, False, False]])
+@needs_custom_polish
 def test_polishes_differential_evolution(integrality):
     run = functools.partial(
         differential_evolution, rosen, [(-3, 3)] * 3, maxiter=10, integrality=integrality, rng=0
@@ -77,6 +82,7 @@ def test_polishes_differential_evolution(integrality):
     "constraint",
     [oc.LinearConstraint([1, 1], ub=1.9), oc.NonlinearConstraint(lambda x: x @ x, 0, 1.5)],
 )
+@needs_custom_polish
 def test_polish_is_strictly_feasible_as_differential_evolution_demands(constraint):
     run = functools.partial(differential_evolution, rosen, BOX, constraints=constraint, rng=0)
     polished = run(polish=functools.partial(oc.minimize, options={"maxfev": 300, "rng": 0}))

@@ -37,6 +37,15 @@ def test_stops_as_scipy_does(stop, locally_biased):
     ]
 
 
+@pytest.mark.parametrize("locally_biased", [True, False])
+def test_len_tol_stops_at_scipys_resolution(locally_biased):
+    ours, theirs = (
+        direct(sphere, BOX, locally_biased=locally_biased, len_tol=1e-3, vol_tol=0)
+        for direct in (oc.direct, scipy.optimize.direct)
+    )
+    assert ours.x == pytest.approx(theirs.x)
+
+
 def test_maxfun_is_soft_and_maxfev_hard():
     assert 100 < oc.direct(sphere, BOX, maxfun=100).nfev < 150
     assert oc.direct(rosen, BOX, maxfev=4000, vol_tol=0, len_tol=0).nfev == 4000

@@ -137,9 +137,11 @@ def test_dask_backend():
 @pytest.mark.skipif(not hasattr(RandomizedSearchCV, "set_callbacks"), reason="new in 1.9")
 @pytest.mark.filterwarnings("ignore:The estimator Ridge does not support callbacks")
 def test_callbacks_hear_of_every_fit():
+    from sklearn.callback import FitCallback
+
     ended = []
 
-    class Listener:
+    class Listener(FitCallback):
         def setup(self, estimator, context):
             pass
 

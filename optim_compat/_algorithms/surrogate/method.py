@@ -25,6 +25,7 @@ class Surrogate(Algorithm):
     name = "surrogate"
     asynchronous = True
     max_variables = 200
+    for_more_variables = "'auto' or 'ops'"
 
     def __init__(self, problem: Problem, *, n_initial: int | None = None) -> None:
         super().__init__(problem)

@@ -68,7 +68,7 @@ def direct(
     vol_tol : float, default 1e-16
         Stop when the best box has less than this share of the whole volume.
     len_tol : float, default 1e-6
-        Stop when half the best box's longest side (with `locally_biased`) or half its diagonal
+        Stop when the best box's longest side (with `locally_biased`) or half its diagonal
         (without) is less than this, in the unit cube.
     callback : callable, optional
         Called with the best point after each iteration.
@@ -157,7 +157,7 @@ class _Stops:
             if math.prod(sides) < self.vol_tol:
                 self._warn_if_unexplored(sides)
                 return 4, f"The volume of {_BEST_BOX} is below vol_tol={self.vol_tol}"
-            if (max(sides) if self.locally_biased else math.hypot(*sides)) / 2 < self.len_tol:
+            if (max(sides) if self.locally_biased else math.hypot(*sides) / 2) < self.len_tol:
                 return 5, f"The side length measure of {_BEST_BOX} is below len_tol={self.len_tol}"
             if (fun - self.f_min) / (abs(self.f_min) or 1.0) <= self.f_min_rtol:
                 return 3, (
@@ -181,6 +181,8 @@ class _Stops:
 
 def _check_bounds(bounds: Any) -> int:
     lower, upper = read_limits(bounds)
+    if not lower.size:
+        raise ValueError("DIRECT requires at least one dimension, got 0: bounds is empty.")
     for fault, message in (
         (~(lower <= upper), "Bounds are not consistent min < max."),
         (np.isinf(lower) | np.isinf(upper), "Bounds must not be inf."),
