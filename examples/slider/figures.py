@@ -72,7 +72,7 @@ def draw_partitions(results: Mapping[str, oc.OptimizeResult]) -> Figure:
     labels = [f"{name} (µm)" for name in design.POINT_NAMES]
     for ax, (name, result) in zip(axes, results.items(), strict=True):
         oc.plot.partition(result, labels=labels, ax=ax)
-        ax.set_title(name, pad=24)  # clear of the legend
+        ax.set_title(name)
         ax.label_outer()
     return figure
 
