@@ -21,7 +21,7 @@ from .settings import Settings
 _SKIPS_PER_VARIABLE = 2000
 _SKIPS_PER_EVALUATION = 100
 _KNOWN_POINTS_IN_A_ROW = 20_000
-_NUMBERS_IN_MEMORY = 10**8
+_NUMBERS_IN_MEMORY = 120_000_000  # enough for the hybrid's longest run, in 50 variables
 _OVERHEAD_PER_POINT = 30  # in numbers; with it, a full history takes a few GB at any dimension
 _NO_REPLY = Reply(np.empty(0), np.empty(0))
 
