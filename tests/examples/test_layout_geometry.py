@@ -14,8 +14,13 @@ from examples.layout.parts import LayoutError, Part, placed_solids, triangulate
 from examples.layout.problem import Distance, Problem
 from examples.layout.shapes import builtin_parts
 
-CUBES = [Part(name, Manifold.cube((2, 2, 2))) for name in "ab"]
-BALL = Part("ball", Manifold.sphere(1, 64))
+
+def cubes():
+    return [Part(name, Manifold.cube((2, 2, 2))) for name in "ab"]
+
+
+def ball():
+    return Part("ball", Manifold.sphere(1, 64))
 
 
 def layout(*poses):
@@ -43,7 +48,7 @@ def test_builtin_parts_are_closed_unequal_and_some_concave(count):
 
 
 def test_distance_field_matches_that_of_a_cube():
-    field = distance_field(CUBES[0])
+    field = distance_field(cubes()[0])
     nodes = field.origin + field.spacing * np.stack(np.indices(field.values.shape), axis=-1)
     beyond = np.abs(nodes) - 1
     exact = np.linalg.norm(beyond.clip(0), axis=-1) + beyond.max(axis=-1).clip(max=0)
@@ -51,7 +56,7 @@ def test_distance_field_matches_that_of_a_cube():
 
 
 def test_octree_cells_hold_their_children():
-    cells = octree(BALL, 2)
+    cells = octree(ball(), 2)
     assert cells.shape == (1 + 8 + 64, 4)
     for parent in range(9):
         children = cells[8 * parent + 1 : 8 * parent + 9]
@@ -62,36 +67,37 @@ def test_octree_cells_hold_their_children():
 @pytest.mark.parametrize("depth", [0, 6])
 def test_depth_out_of_range_is_refused(depth):
     with pytest.raises(LayoutError, match="depth must be from 1 to 5"):
-        octree(BALL, depth)
+        octree(ball(), depth)
 
 
 @pytest.mark.parametrize(
-    ("parts", "pose", "volume"),
+    ("make_parts", "pose", "volume"),
     [
-        (CUBES, (0.5, 1, 0.3), 1.5 * 1 * 1.7),
-        (CUBES, (0, 0, 1, 0, 0, math.pi / 4), 8 * (math.sqrt(2) - 1)),  # an octagonal prism
-        (CUBES, (2.2, 0, 0), 0),
-        ([BALL, BALL], (0, 1, 0), 5 * math.pi / 12),  # a lens
+        (cubes, (0.5, 1, 0.3), 1.5 * 1 * 1.7),
+        (cubes, (0, 0, 1, 0, 0, math.pi / 4), 8 * (math.sqrt(2) - 1)),  # an octagonal prism
+        (cubes, (2.2, 0, 0), 0),
+        (lambda: [ball(), ball()], (0, 1, 0), 5 * math.pi / 12),  # a lens
     ],
 )
-def test_both_measures_match_known_volumes(parts, pose, volume):
+def test_both_measures_match_known_volumes(make_parts, pose, volume):
+    parts = make_parts()
     x = layout((0, 0, 0), pose)
     assert OverlapModel(parts, None, 4).measure(x) == pytest.approx((volume, 0), rel=0.02)
     assert exact_overlap(parts, None, x) == pytest.approx((volume, 0), rel=0.01)
 
 
 def test_protrusion_through_floor_and_wall():
-    box = Height(CUBES, floor=(10, 6)).container
+    box = Height(cubes(), floor=(10, 6)).container
     x = layout((0, 0, 0.5), (0, 3, 2))
-    assert OverlapModel(CUBES, box, 3).measure(x) == pytest.approx((0, 2 + 4), rel=0.01)
-    assert exact_overlap(CUBES, box, x) == pytest.approx((0, 2 + 4))
+    assert OverlapModel(cubes(), box, 3).measure(x) == pytest.approx((0, 2 + 4), rel=0.01)
+    assert exact_overlap(cubes(), box, x) == pytest.approx((0, 2 + 4))
 
 
 def test_part_in_a_hollow_does_not_overlap():
     cup = Part(
         "cup", Manifold.cube((6, 6, 6), True) - Manifold.cube((4, 4, 5)).translate((-2,) * 3)
     )
-    assert OverlapModel([cup, BALL], None, 3).measure(layout((0, 0, 0), (0, 0, 1))) == (0, 0)
+    assert OverlapModel([cup, ball()], None, 3).measure(layout((0, 0, 0), (0, 0, 1))) == (0, 0)
 
 
 def test_error_falls_with_depth(sphere):
@@ -132,7 +138,7 @@ def test_measure_does_not_depend_on_earlier_moves(sphere):
 
 def test_layout_of_the_wrong_size_is_refused():
     with pytest.raises(ValueError, match=r"shape \(12,\)"):
-        OverlapModel(CUBES, None, 1).measure(np.zeros(6))
+        OverlapModel(cubes(), None, 1).measure(np.zeros(6))
 
 
 @pytest.mark.parametrize("objective", [Sphere, Height, Moment])
@@ -143,7 +149,7 @@ def test_cost_agrees_with_the_exact_assessment(sphere, objective):
 
 
 def test_a_small_buried_part_is_not_acceptable():
-    problem = Problem(Moment([CUBES[0], Part("grain", Manifold.cube((0.1, 0.1, 0.1)))]))
+    problem = Problem(Moment([cubes()[0], Part("grain", Manifold.cube((0.1, 0.1, 0.1)))]))
     assessment = problem.assess(layout((0, 0, 0), (0.5, 0, 0)))
     assert assessment.overlap == pytest.approx(0.001 / 8.001)
     assert assessment.part_overlaps == pytest.approx([0.001 / 8, 1])
@@ -151,14 +157,14 @@ def test_a_small_buried_part_is_not_acceptable():
 
 
 def test_height_is_that_of_the_highest_corner():
-    problem = Problem(Height(CUBES, floor=(10, 10)))
+    problem = Problem(Height(cubes(), floor=(10, 10)))
     figures = problem.assess(layout((-3, 0, 1), (2, 0, 2, math.pi / 4, 0, 0))).figures
     assert figures["height"] == pytest.approx(2 + math.sqrt(2))
     assert figures["density"] == pytest.approx(16 / (100 * figures["height"]))
 
 
 def test_finished_layouts_are_ranked_by_true_height():
-    objective = Height([CUBES[0], Part("grain", Manifold.cube((0.5, 0.5, 0.5)))], floor=(9, 9))
+    objective = Height([cubes()[0], Part("grain", Manifold.cube((0.5, 0.5, 0.5)))], floor=(9, 9))
     x, level, spiked = np.zeros(12), np.array([3.0, 3.0]), np.array([2.0, 4.0])
     assert objective.value(x, spiked) < objective.value(x, level)
     assert objective.for_finishing().value(x, spiked) > objective.for_finishing().value(x, level)
@@ -175,14 +181,14 @@ def test_second_moment_is_that_of_the_whole_scene(sphere):
 
 @pytest.mark.parametrize(("low", "high", "missed"), [(0, 3, 2), (5.5, 9, 0.5), (4, math.inf, 0)])
 def test_distance_penalty_is_the_length_missed(low, high, missed):
-    objective, x = Moment(CUBES), layout((0, 0, 0), (3, 4, 0))
+    objective, x = Moment(cubes()), layout((0, 0, 0), (3, 4, 0))
     free = Problem(objective).cost_function(1)(x)
     held = Problem(objective, [Distance("a", "b", low, high)]).cost_function(1)(x)
     assert held - free == pytest.approx(objective.weight * missed / 16 ** (1 / 3))
 
 
 def test_performance_term_sees_the_poses_and_is_added():
-    objective, x = Moment(CUBES), layout((0, 0, 0), (3, 4, 0))
+    objective, x = Moment(cubes()), layout((0, 0, 0), (3, 4, 0))
     problem = Problem(objective, performance=lambda poses: (poses["b"] @ [2, 2, 2, 1])[1])
     free = Problem(objective).cost_function(1)(x)
     assert problem.cost_function(1)(x) - free == pytest.approx(5)
@@ -191,12 +197,12 @@ def test_performance_term_sees_the_poses_and_is_added():
 @pytest.mark.parametrize("step", [0.05, 0.5, 1.5, 3])
 def test_effect_of_moving_a_ball_is_all_but_the_lens(step):
     lens = math.pi * (4 + step) * max(2 - step, 0) ** 2 / 12
-    effect = geometric_effect([CUBES[0], BALL], 6 + 2, step)
+    effect = geometric_effect([cubes()[0], ball()], 6 + 2, step)
     assert effect == pytest.approx(4 / 3 * math.pi - lens, rel=0.1 if step < 0.1 else 0.03)
 
 
 def test_turning_a_ball_has_almost_no_effect():
-    assert geometric_effect([BALL], 4, 1.0) < 0.005 * BALL.volume
+    assert geometric_effect([ball()], 4, 1.0) < 0.005 * ball().volume
 
 
 def test_effect_of_turning_matches_exact_booleans():
