@@ -81,6 +81,16 @@ def test_distributions(distribution, best, kind):
     assert all(isinstance(a, kind) for a in tried(result, "a"))
 
 
+@pytest.mark.parametrize("best", [None, 0.25])
+def test_draws_that_mix_numbers_with_none(best):
+    def loss(a, b):
+        return 0.0 if a == best else 1.0 if None in (a, best) else abs(a - best)
+
+    mixed = OnlyDraws(lambda rng: None if rng.uniform() < 0.3 else rng.uniform())
+    result = search(loss, {"a": mixed}, n_iter=12)
+    assert loss(result.best_params_["a"], None) < 0.005
+
+
 @pytest.mark.parametrize(
     ("distribution", "least"),
     [

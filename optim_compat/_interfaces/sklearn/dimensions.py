@@ -15,6 +15,7 @@ from ..optuna.distributions import range_of
 _TAIL = 1e-3  # the ends of a distribution are often infinite or not allowed, as 0 is for C
 _MAX_LISTED = 10**5
 _DRAWS = 2048
+_MAX_UNORDERED_NUMBERS = 20
 
 
 class Dimension(NamedTuple):
@@ -105,9 +106,12 @@ def _whole_numbers(given: Any) -> Dimension | None:
 
 def _choices(values: Sequence[Any], *, weighted: bool = False) -> Dimension:
     """Search the distinct values, in order if all are numbers, by frequency if `weighted`."""
-    ordered = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
+    reals = sorted(filter(_is_number, values))
+    others = [value for value in values if not _is_number(value)]
+    # As one category among hundreds of drawn numbers, a frequent None would never be tried.
+    ordered = not others or (weighted and len(set(reals)) > _MAX_UNORDERED_NUMBERS)
     if ordered:
-        values = sorted(values)
+        values = reals + others
     keys = [identity(value) for value in values]
     distinct = list(dict(zip(keys, values, strict=True)).values())
     weights = list(Counter(keys).values())
@@ -115,3 +119,7 @@ def _choices(values: Sequence[Any], *, weighted: bool = False) -> Dimension:
     if ordered and weighted and max(weights) > min(weights) + 1:
         parameter = Levels(weights)
     return Dimension(parameter, lambda index: distinct[int(index)])
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
