@@ -26,8 +26,12 @@ def run(
     fun: Callable[..., Any],
     settings: Settings,
     on_iteration: Callable[[Driver], None] | None = None,
+    soft_budget: float = math.inf,
 ) -> OptimizeResult:
-    """Minimize `fun`. An exception leaves with the result so far as its ``partial_result``."""
+    """Minimize `fun`. An exception leaves with the result so far as its ``partial_result``.
+
+    `soft_budget` tells the progress bar after about how many evaluations `on_iteration` stops it.
+    """
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {checks.describe(fun)}.")
     objective = Objective(fun, settings.args, settings.catch, settings.jac is True)
@@ -41,7 +45,7 @@ def run(
         driver.on_iteration = on_iteration
         with LeavingPartialResult(driver), _start_workers(objective, settings) as in_parallel:
             lacking = [] if checkpoint is None else _resume(driver, checkpoint)
-            progress = Progress(driver) if settings.disp else None
+            progress = Progress(driver, soft_budget) if settings.disp else None
             tell = driver.tell
             if progress is not None:
                 stack.callback(progress.close)

@@ -35,10 +35,13 @@ _Bar.set_lock(threading.RLock())  # tqdm's own lock would fix multiprocessing's 
 
 
 class Progress:
-    """Shows a run as it goes. A display that fails is given up, and never ends the run."""
+    """Shows a run as it goes. A display that fails is given up, and never ends the run.
 
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
+    The bar runs to the budget, or to a lower `soft_budget`, which the run may overshoot.
+    """
+
+    def __init__(self, driver: Driver, soft_budget: float = math.inf) -> None:
+        self._driver, self._soft_budget = driver, soft_budget
         self._bar: _Bar | None = None
         self._due = math.inf
         with self._giving_up_on_failure():
@@ -74,7 +77,7 @@ class Progress:
 
     def _open(self, stream: Any, **style: Any) -> None:
         driver, ledger = self._driver, self._driver.ledger
-        budget = driver.room + ledger.nfev + len(ledger.pending)
+        budget = min(driver.room + ledger.nfev + len(ledger.pending), self._soft_budget)
         self._bar = _Bar(
             desc=driver.algorithm.name,
             total=max(int(budget), ledger.nfev) if budget < math.inf else None,
@@ -88,6 +91,8 @@ class Progress:
     def _catch_up(self) -> _Bar:
         assert self._bar is not None
         self._bar.n = self._driver.ledger.nfev
+        if self._bar.total is not None:
+            self._bar.total = max(self._bar.total, self._bar.n)
         self._bar.set_postfix_str(self._standing(), refresh=False)
         return self._bar
 

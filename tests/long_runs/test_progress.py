@@ -48,6 +48,14 @@ def test_nothing_is_printed_or_built_without_disp(method, solve, bumpy, capfd, m
     assert capfd.readouterr() == ("", "")
 
 
+def test_bar_of_the_drop_in_runs_to_its_soft_budget(taking, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    result = oc.direct(taking(1), [(-2, 3)] * 2, maxfun=20, disp=True)
+    assert result.nfev > 20
+    assert " 1/20" in terminal.getvalue()
+    assert re.match(rf"direct: 100%.* {result.nfev}/{result.nfev},", screen(terminal)[0])
+
+
 def test_terminal_has_one_line_with_count_best_and_stage(method, solve, taking, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     threads = set(threading.enumerate())

@@ -119,7 +119,7 @@ def direct(
             notify(intermediate_result(driver))
         driver.stop = stops.check(driver)
 
-    result = run(func, settings, on_iteration)
+    result = run(func, settings, on_iteration, stops.maxfun)
     if result.status == Status.MAXFEV and maxfev is None:
         result.message = stops.maxfun_message
     result.status = stops.code or _CODES.get(result.status, _FORCED_STOP)
