@@ -76,11 +76,18 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
     return by_lower_case[value.lower()]
 
 
+def unmasked(value: Any) -> Any:
+    """Return `value` with NaN for any masked numbers, whose hidden data NumPy would expose."""
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
+        return value.astype(float).filled(np.nan)
+    return value
+
+
 def floats(name: str, value: Any) -> Array:
     """Return a new array of real numbers."""
     try:
         if not np.iscomplexobj(value):
-            return np.array(value, dtype=float)
+            return np.array(unmasked(value), dtype=float)
     except (TypeError, ValueError):
         pass
     raise ValueError(f"{name} must be an array of real numbers, not {describe(value)}.")

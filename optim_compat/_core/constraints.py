@@ -67,6 +67,9 @@ class Constraints:
         self._catch = catch
         self._layouts: dict[tuple[int, ...], _Layout] = {}
         self.equality_names = [c.name for c in self._all if (c.lower == c.upper).any()]
+        self.kept_equality_names = [
+            c.name for c in self._all if ((c.lower == c.upper) & c.keep_feasible).any()
+        ]
         self.has_jacobian = all(c.jac is not None for c in self._all)
 
     def __len__(self) -> int:
@@ -74,24 +77,12 @@ class Constraints:
 
     def call(self, x: Array) -> list[Array]:
         """Return each constraint function's output at one point."""
-        return [self._call(constraint, x).ravel() for constraint in self._all]
+        return [self._call(constraint, x) for constraint in self._all]
 
     def call_vectorized(self, points: Array) -> list[list[Array]]:
         """Return the outputs at rows of points, which each function gets as columns."""
-        outputs = []
-        for constraint in self._all:
-            output = self._call(constraint, points.T)
-            if output.size == 0 and output.ndim < 2:
-                output = np.empty((0, len(points)))
-            elif output.ndim > 2 or np.atleast_2d(output).shape[1] != len(points):
-                if len(points) > 1 and not np.isnan(output).all():
-                    raise ValueError(
-                        f"With vectorized=True, {constraint.name} must return one column per "
-                        f"point ({len(points)}), but returned shape {output.shape}."
-                    )
-                output = np.tile(output.reshape(-1, 1), len(points))
-            outputs.append(np.atleast_2d(output))
-        return [[output[:, i].copy() for output in outputs] for i in range(len(points))]
+        by_constraint = [self._call_with_columns(constraint, points) for constraint in self._all]
+        return [list(outputs) for outputs in zip(*by_constraint, strict=True)]
 
     def residuals(self, outputs: list[Array]) -> Residuals:
         """Compare one point's outputs with the limits. A NaN output is infinitely violated."""
@@ -119,7 +110,10 @@ class Constraints:
         blocks = []
         for constraint, output in zip(self._all, outputs, strict=True):
             assert constraint.jac is not None
-            block = constraint.jac(x.copy(), *constraint.args)
+            try:
+                block = constraint.jac(x.copy(), *constraint.args)
+            except self._catch:
+                block = np.full((output.size, x.size), np.nan)
             name = f"The jac of {constraint.name}"
             block = checks.floats(name, block.toarray() if sparse.issparse(block) else block)
             if block.size != output.size * x.size:
@@ -135,9 +129,25 @@ class Constraints:
             output = constraint.fun(x.copy(), *constraint.args)
         except self._catch:
             output = np.nan
-        if output is None:
-            raise ValueError(f"{constraint.name} must return numbers, but returned None.")
-        return checks.floats(f"What {constraint.name} returns", output)
+        return _read_output(constraint, output).ravel()
+
+    def _call_with_columns(self, constraint: _Constraint, points: Array) -> list[Array]:
+        try:
+            returned = constraint.fun(points.T.copy(), *constraint.args)
+        except self._catch:
+            returned = np.nan
+        output = _read_output(constraint, returned)
+        if len(points) == 1 or (output.size == 0 and output.ndim < 2):
+            return [output.flatten() for _ in points]
+        if output.ndim <= 2 and np.atleast_2d(output).shape[1] == len(points):
+            return [column.copy() for column in np.atleast_2d(output).T]
+        if not np.isnan(output).all():
+            raise ValueError(
+                f"With vectorized=True, {constraint.name} must return one column per point "
+                f"({len(points)}), but returned shape {output.shape}."
+            )
+        # The call failed as a whole, and only some of its points may be to blame.
+        return [self._call_with_columns(constraint, point[None])[0] for point in points]
 
     def _layout(self, outputs: Sequence[Array]) -> _Layout:
         sizes = tuple(output.size for output in outputs)
@@ -149,6 +159,12 @@ class Constraints:
                 )
             self._layouts[sizes] = _lay_out(self._all, sizes)
         return self._layouts[sizes]
+
+
+def _read_output(constraint: _Constraint, output: Any) -> Array:
+    if output is None:
+        raise ValueError(f"{constraint.name} must return numbers, but returned None.")
+    return checks.floats(f"What {constraint.name} returns", output)
 
 
 def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _Layout:

@@ -34,7 +34,9 @@ class Objective:
             if isinstance(returned, float) and not returned < math.inf:
                 return float(returned)
             value, gradient = _read_pair(returned)
-            return read_value(value), read_gradient(gradient, x.size)
+            if not (value := read_value(value)) < math.inf:
+                return value  # a failed point has no gradient, whatever stands in its place
+            return value, read_gradient(gradient, x.size)
         return float(returned) if isinstance(returned, float) else read_value(returned)
 
     def evaluate_columns(self, points: Array) -> list[Any]:
@@ -47,7 +49,7 @@ class Objective:
             # The call gave no values, and only some of its points may be to blame.
             return [self.evaluate_columns(point[None])[0] for point in points]
         values, gradients = _read_pair(returned) if self.returns_gradient else (returned, None)
-        array = np.asarray(values)
+        array = np.asarray(checks.unmasked(values))
         if array.size != len(points) or array.dtype.kind not in "fiub":
             raise ValueError(
                 f"With vectorized=True, fun gets {len(points)} points as the columns of x and "
@@ -65,7 +67,7 @@ class Objective:
 def read_value(returned: Any) -> float:
     """Return the one number that `fun` gave."""
     try:
-        array = np.ma.filled(returned, np.nan) if np.ma.isMA(returned) else np.asarray(returned)
+        array = np.asarray(checks.unmasked(returned))
         if array.size == 1 and array.dtype.kind in "fiubO":
             item = array.item()
             if isinstance(item, numbers.Number):
