@@ -148,11 +148,15 @@ class Driver:
         return False
 
     @contextlib.contextmanager
-    def replay(self) -> Iterator[None]:
-        """Mark what happens inside as a repetition, which uses none of `max_time`."""
-        self._deadline, self.replaying = math.inf, True
+    def replay(self, n_points: int) -> Iterator[None]:
+        """Mark what happens inside as a repetition of `n_points`, which are paid for already.
+
+        It uses none of `max_time`, and is not cut short by a `maxfev` that has been lowered since.
+        """
+        maxfev = self._maxfev
+        self._deadline, self._maxfev, self.replaying = math.inf, max(maxfev, n_points), True
         yield
-        self.replaying = False
+        self._maxfev, self.replaying = maxfev, False
         self.start_clock()
 
     def enter(self, key: Key, value: float) -> None:

@@ -14,7 +14,7 @@ def replay_rounds(driver: Driver, log: Log, round_size: int | None) -> list[Key]
     """Repeat the rounds of a whole run, and return the points that its last round still lacks."""
     values = dict(log.values)
     lacking: list[Key] = []
-    with driver.replay():
+    with driver.replay(len(values)):
         while values and not lacking and (keys := driver.ask(round_size)):
             lacking = _enter_known(driver, keys, values)
         has_parted = bool(values)
@@ -29,7 +29,7 @@ def restore(driver: Driver, log: Log, asked: Collection[Key]) -> None:
     """Restore a run whose points were told in any order; those without a value stay pending."""
     values, awaited = dict(log.values), set(asked)
     unasked: list[Key] = []
-    with driver.replay():
+    with driver.replay(len(values)):
         while awaited and not driver.algorithm.asynchronous and (keys := driver.ask(1)):
             unasked += [key for key in _enter_known(driver, keys, values) if key not in awaited]
             awaited.difference_update(keys)

@@ -121,10 +121,11 @@ def test_replay_that_parts_from_the_log_keeps_every_value(
     assert resumed.fun <= first.fun
 
 
-def test_smaller_maxfev_returns_all_that_is_known(path, solve, bumpy):
-    whole = solve(bumpy, maxfev=50, checkpoint=path)
-    again = solve(never, maxfev=1, checkpoint=path)
-    assert (again.nfev, again.fun) == (50, whole.fun)
+def test_smaller_maxfev_returns_all_that_is_known(path, solve, bumpy, method, budget):
+    whole = solve(bumpy, method, maxfev=budget, checkpoint=path)
+    again = solve(never, method, maxfev=1, checkpoint=path)
+    for field in ("nfev", "nit", "fun", "success", "funl", "stages"):
+        np.testing.assert_equal(again.get(field), whole.get(field))
 
 
 def test_callback_is_not_replayed(path, solve, bumpy):
