@@ -139,6 +139,16 @@ def test_extreme_ranges_and_values(new_study, distinct):
     assert distinct(study) == 10
 
 
+@pytest.mark.parametrize("values", [range(2**63), range(2**60 + 1, 2**60 + 9000, 7)])
+def test_integers_too_large_for_a_float_stay_in_their_range(new_study, values):
+    def objective(trial):
+        value = trial.suggest_int("n", values[0], values[-1], step=values.step)
+        assert value in values
+        return value
+
+    new_study(direction="maximize").optimize(objective, n_trials=10)
+
+
 def test_too_many_parameters_are_refused(new_study):
     space = {f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(201)}
     study = new_study()

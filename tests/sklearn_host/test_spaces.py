@@ -50,6 +50,17 @@ def test_numeric_choices_are_searched_in_order(values):
     assert search(lambda a, b: (a - 71) ** 2, {"a": values}, n_iter=16).best_params_ == {"a": 71}
 
 
+@pytest.mark.parametrize(
+    "values", [range(2**63 - 1), stats.randint(0, 2**63 - 1), IntDistribution(0, 2**63 - 2)]
+)
+def test_integers_too_large_for_a_float_stay_in_their_range(values):
+    assert search(lambda a, b: -a, {"a": values}).best_params_ == {"a": 2**63 - 2}
+
+
+def test_equal_arrays_are_one_choice():
+    assert len(tried(search(lambda a, b: a[0], [{"a": np.eye(3)}, {"a": np.eye(3)}]), "a")) == 3
+
+
 def test_a_huge_range_is_not_listed():
     assert len(set(tried(search(lambda a, b: a, {"a": range(10**12)}), "a"))) == 10
 

@@ -1,4 +1,6 @@
-"""From Optuna's distributions to ranges."""
+"""From Optuna's distributions to ranges, and from their numbers back to values."""
+
+from typing import Any
 
 from optuna.distributions import (
     BaseDistribution,
@@ -22,3 +24,12 @@ def range_of(distribution: BaseDistribution) -> Range:
         "A distribution must be Optuna's FloatDistribution, IntDistribution or "
         f"CategoricalDistribution, not {checks.describe(distribution)}."
     )
+
+
+def value_of(distribution: BaseDistribution, number: float) -> Any:
+    """Return the value that a number of the distribution's range stands for."""
+    value = distribution.to_external_repr(number)
+    if isinstance(distribution, IntDistribution):  # past 2**53, a float misses limits and steps
+        value = min(max(value, distribution.low), distribution.high)
+        value -= (value - distribution.low) % distribution.step
+    return value

@@ -14,7 +14,7 @@ from ..._run.options import read_seed
 from ..._run.tuning.planning import plan_trial
 from ..._run.tuning.trials import Setting
 from ..._run.tuning.tuner import Tuner
-from .distributions import range_of
+from .distributions import range_of, value_of
 from .study import StudyReader, own_trial, read_plan, settings_of, write_plan
 
 _FORMAT = 1
@@ -81,7 +81,7 @@ class DirectSampler(BaseSampler):
         if not _still_holds(plan, trial, search_space):
             with self._lock:
                 plan = self._plan(study, trial, search_space)
-        return {name: d.to_external_repr(plan[name].number) for name, d in search_space.items()}
+        return {name: value_of(d, plan[name].number) for name, d in search_space.items()}
 
     def sample_independent(
         self,

@@ -3,6 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 
 from ..._core import checks
 from ..._core.parameters import Levels, Parameter, Range
-from ..optuna.distributions import range_of
+from ..optuna.distributions import range_of, value_of
 
 _TAIL = 1e-3  # the ends of a distribution are often infinite or not allowed, as 0 is for C
 _MAX_LISTED = 10**5
@@ -34,7 +35,7 @@ def read_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimensi
     if isinstance(given, CategoricalDistribution):
         return _choices(given.choices)
     if isinstance(given, BaseDistribution):
-        return Dimension(range_of(given), given.to_external_repr)
+        return Dimension(range_of(given), partial(value_of, given))
     if hasattr(given, "rvs"):
         return _distribution(name, given, rng)
     if isinstance(given, str | bytes | Set | Mapping) or not isinstance(given, Iterable):
@@ -46,7 +47,7 @@ def read_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimensi
     if not values:
         raise ValueError(f"Parameter grid for parameter {name!r} is empty; give it a value.")
     if isinstance(values, range):  # which may be far too long to list
-        return Dimension(Range.of_indices(len(values)), lambda index: values[int(index)])
+        return _integers(values)
     return _choices(values)
 
 
@@ -56,6 +57,8 @@ def identity(value: Any) -> Hashable:
         value = value.item()
     if isinstance(value, list | tuple):
         return type(value), tuple(map(identity, value))
+    if isinstance(value, np.ndarray):
+        return np.ndarray, identity(value.tolist())
     if isinstance(value, dict):
         return dict, frozenset((key, identity(each)) for key, each in value.items())
     try:
@@ -90,18 +93,24 @@ def _whole_numbers(given: Any) -> Dimension | None:
     low, high = map(float, given.support())
     if not (low.is_integer() and high.is_integer()):
         return None
-    count = int(high - low) + 1
-    if np.allclose(given.pmf([low, high, (low + high) // 2]) * count, 1):
-        return Dimension(Range.of_indices(count), lambda index: int(low) + int(index))
+    first, last = map(int, given.support())
+    count = last - first + 1
+    if np.allclose(given.pmf([first, last, (first + last) // 2]) * count, 1):
+        return _integers(range(first, last + 1))
     if count > _MAX_LISTED:
         return None
-    values = int(low) + np.arange(count)
+    values = first + np.arange(count)
     weights = given.pmf(values)
     if not np.isclose(weights.sum(), 1):
         return None
     likely = weights > 1e-9
     values = values[likely]
     return Dimension(Levels(weights[likely]), lambda index: int(values[int(index)]))
+
+
+def _integers(values: range) -> Dimension:
+    last = (values[-1] - values[0]) // values.step  # past 2**53, a float index can overshoot it
+    return Dimension(Range.of_indices(last + 1), lambda index: values[min(int(index), last)])
 
 
 def _choices(values: Sequence[Any], *, weighted: bool = False) -> Dimension:
