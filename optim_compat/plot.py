@@ -118,7 +118,7 @@ def partition(
     names = drawing.axis_names(labels, shown, extent.shape[1])
     ax = drawing.axes_or_new(ax)
 
-    in_slice = _slice_through(boxes, result.x, shown)
+    in_slice = _slice_through(boxes, np.atleast_1d(result.x), shown)
     centres, sides = boxes.centres[:, shown], boxes.sides[:, shown]
     entries: dict[str, Artist] = {}
     if (hidden := in_slice & ~boxes.feasible).any():
@@ -338,5 +338,5 @@ def _mark(ax: "Axes", places: Array, style: dict[str, Any]) -> "Artist":
 def _mark_best(ax: "Axes", result: OptimizeResult, shown: list[int]) -> dict[str, "Artist"]:
     if not np.isfinite(result.fun) or result.status == Status.NO_FEASIBLE_POINT:
         return {}
-    place = _place(result.x[None], np.array([result.fun]), shown)
+    place = _place(np.atleast_2d(result.x), np.array([result.fun]), shown)
     return {"best": _mark(ax, place, _STAR)}

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, minimize_scalar
 
 import optim_compat as oc
 from examples import gallery
@@ -221,3 +221,10 @@ def test_a_missing_matplotlib_names_the_extra(monkeypatch):
 def test_the_gallery_draws_every_plot(tmp_path):
     gallery.main(["--output", str(tmp_path)])
     assert {path.stem for path in tmp_path.iterdir()} == {f"plot-{n}" for n in oc.plot.__all__}
+
+
+@pytest.mark.parametrize("name", SPATIAL)
+def test_result_of_minimize_scalar(name, ax):
+    result = minimize_scalar(np.square, bounds=(-1, 2), method=oc.minimize_direct)
+    getattr(oc.plot, name)(result, ax=ax)
+    assert "best" in legend(ax)

@@ -104,8 +104,9 @@ def own_option_names(method: type[Algorithm]) -> list[str]:
 def _refuse_unsuitable(method: type[Algorithm], space: Space, constraints: Constraints) -> None:
     if method.needs_bounds and space.open.any():
         i = np.flatnonzero(space.free)[space.open][0]
+        what = "widths" if np.isfinite([space.lower[i], space.upper[i]]).all() else "bounds"
         raise ValueError(
-            f"Method {method.name!r} needs finite bounds, but variable {i} has "
+            f"Method {method.name!r} needs finite {what}, but variable {i} has "
             f"({space.lower[i]}, {space.upper[i]}). Give it a finite range in bounds, or use "
             "method 'auto', which runs from x0."
         )
@@ -113,6 +114,11 @@ def _refuse_unsuitable(method: type[Algorithm], space: Space, constraints: Const
         raise ValueError(
             f"Method {method.name!r} takes no equality constraints, and "
             f"{constraints.equality_names[0]} is one. Use method 'auto' or 'hybrid'."
+        )
+    for name in constraints.kept_equality_names:
+        checks.warn(
+            f"keep_feasible has no effect on the equalities of {name}, as in SciPy: fun will be "
+            "called where they do not hold. To avoid that, solve them for some variables in fun."
         )
     if space.dim > method.max_variables:
         raise ValueError(

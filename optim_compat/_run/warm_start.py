@@ -29,7 +29,8 @@ def read_warm_start(given: Any, space: Space) -> History | None:
         )
     inside = space.contains(x)
     if not inside.any():
-        checks.warn("No point of warm_start lies within the bounds, so it has no effect.")
+        whole = " with whole numbers where integrality asks" * bool(space.integrality.any())
+        checks.warn(f"No point of warm_start lies within the bounds{whole}, so it has no effect.")
         return None
     return _without_repeats(x[inside] + 0.0, fun[inside])
 

@@ -133,3 +133,23 @@ def test_sources_of_randomness(make):
     ]
     np.testing.assert_array_equal(runs[0].history.x, runs[1].history.x)
     assert not np.array_equal(runs[0].history.x, runs[2].history.x)
+
+
+def test_keep_feasible_on_an_equality_is_not_dropped_in_silence():
+    line = oc.LinearConstraint([1, 1], 1, 1, keep_feasible=True)
+    with pytest.warns(UserWarning, match=r"keep_feasible .* equalities of constraints\[0\]"):
+        oc.Optimizer([(0, 1)] * 2, constraints=line)
+
+
+def test_bounds_whose_width_overflows_are_not_called_infinite():
+    with pytest.raises(ValueError, match="needs finite widths"):
+        oc.Optimizer([(-1.7e308, 1.7e308)], "direct")
+
+
+def test_warm_start_off_the_integers_is_not_blamed_on_the_bounds_alone():
+    with pytest.warns(UserWarning, match="whole numbers"):
+        oc.Optimizer([(0, 5)], integrality=True, warm_start=([[0.3]], [0]))
+
+
+def test_drop_in_takes_an_infinite_maxfev():
+    assert oc.direct(lambda x: x @ x, [(-1, 2)], maxfev=np.inf, maxiter=3).nit == 3

@@ -95,8 +95,10 @@ def direct(
     if not isinstance(locally_biased, bool | np.bool_):
         raise ValueError("locally_biased must be True or False.")
     maxfev = options.get("maxfev")
-    if maxfun is None:
-        maxfun = 1000 * n_variables if maxfev is None else checks.count("maxfev", maxfev)
+    if maxfun is None and maxfev is None:
+        maxfun = 1000 * n_variables
+    elif maxfun is None:
+        maxfun = 0 if maxfev == math.inf else checks.count("maxfev", maxfev)
     stops = _Stops(
         maxfun=_budget("maxfun", maxfun),
         maxiter=_budget("maxiter", maxiter),
