@@ -79,7 +79,7 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
 def unmasked(value: Any) -> Any:
     """Return `value` with NaN for any masked numbers, whose hidden data NumPy would expose."""
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     return value
 
 
