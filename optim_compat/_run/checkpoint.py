@@ -11,8 +11,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._core.arrays import Array
-from .checkpoint_format import Contents, header_line, line_of, read_contents, without_torn_line
+from .checkpoint_format import (
+    Contents,
+    header_line,
+    line_of,
+    lines_lacking,
+    read_contents,
+    without_torn_line,
+)
 from .driver import Driver
+from .ledger import Ledger, Log
 from .locking import open_locked
 from .settings import Settings
 
@@ -38,6 +46,8 @@ class Checkpoint:
         self.earlier: Contents | None = None
         self._path = os.path.abspath(path)  # the objective may change the working directory
         self._file: io.FileIO | None = None
+        self._opened: os.stat_result  # which file that is
+        self._run: tuple[Settings, int, Ledger]  # with its width; all that the file should hold
         self._encoding = "utf-8"
         self._size = 0  # as last seen
         self._sound_size = 0  # less a torn line
@@ -48,13 +58,15 @@ class Checkpoint:
     def make_driver(self, settings: Settings) -> Driver:
         """Read the file, and return a driver that writes to it and is ready for the replay."""
         if os.path.exists(self._path):
-            self._read(settings)
+            self.earlier = self._read(settings)
         if (earlier := self.earlier) is not None:
             settings = dataclasses.replace(settings, seed=earlier.seed)
             width = None if settings.method.asynchronous else earlier.workers
-            return Driver(settings, self, earlier.log, width)
-        driver = Driver(settings, self)
-        self._unwritten.insert(0, header_line(settings, driver.width))
+            driver = Driver(settings, self, earlier.log, width)
+        else:
+            driver = Driver(settings, self)
+            self._unwritten.insert(0, header_line(settings, driver.width))
+        self._run = (settings, driver.width, driver.ledger)
         return driver
 
     def begin(self) -> None:
@@ -73,7 +85,7 @@ class Checkpoint:
         if self._file is not None:
             self._file.close()
 
-    def _read(self, settings: Settings) -> None:
+    def _read(self, settings: Settings) -> Contents | None:
         with self._naming_the_file():
             file = self._open()
             self._size = file.seek(0, os.SEEK_END)
@@ -81,11 +93,40 @@ class Checkpoint:
             data = file.readall() if self._size else b""
         mark = next(mark for mark in _MARKS if data.startswith(mark))
         self._encoding = _MARKS[mark]
-        text = without_torn_line(data[len(mark) :].decode(self._encoding, "replace"))
-        self.earlier = read_contents(text, settings)
-        self._sound_size = len(mark) + len(text.encode(self._encoding))
+        # Either way, text that is not valid keeps its length in bytes.
+        errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
+        text = without_torn_line(data[len(mark) :].decode(self._encoding, errors))
+        contents = read_contents(text, settings)
+        self._sound_size = len(mark) + len(text.encode(self._encoding, errors))
         if text and not text.endswith("\n"):
-            self._unwritten.append("\n")
+            self._unwritten.insert(0, "\n")
+        return contents
+
+    def _has_been_edited(self) -> bool:
+        """Say whether something else has saved, replaced or deleted the file while it was held."""
+        if self._file is None or self._file.closed or self._size != self._sound_size:
+            return False
+        try:
+            found = os.stat(self._path)
+        except FileNotFoundError:
+            return True
+        return found.st_size != self._size or not os.path.samestat(found, self._opened)
+
+    def _recover(self) -> None:
+        """Take whatever file is at the path now, and queue all that it lacks."""
+        settings, width, ledger = self._run
+        self.close()
+        try:
+            found = self._read(settings)
+            if found is not None and found.seed != settings.seed:
+                raise self._used_by_another_run()
+        except BaseException:
+            self.close()
+            self._size = self._sound_size = -1  # no later write may touch that file
+            raise
+        if found is None:
+            self._unwritten.insert(0, header_line(settings, width))
+        self._unwritten += lines_lacking(Log() if found is None else found.log, ledger.log())
 
     def _open(self) -> io.FileIO:
         self._file = open_locked(self._path)
@@ -94,6 +135,7 @@ class Checkpoint:
                 f"The checkpoint {self._path} is in use: another run has it locked. End that run "
                 "(or delete its Optimizer), or give checkpoint another path."
             )
+        self._opened = os.fstat(self._file.fileno())
         return self._file
 
     def _take(self) -> io.FileIO:
@@ -102,13 +144,18 @@ class Checkpoint:
         file = self._open()
         if file.seek(0, os.SEEK_END) != self._size:
             file.close()
-            raise RuntimeError(
-                f"Another run has written to the checkpoint {self._path} since this one read it. "
-                "Give each run its own path."
-            )
+            raise self._used_by_another_run()
         return file
 
+    def _used_by_another_run(self) -> RuntimeError:
+        return RuntimeError(
+            f"Another run has written to the checkpoint {self._path} since this one read it. "
+            "Give each run its own path."
+        )
+
     def _flush(self) -> None:
+        if self._has_been_edited():
+            self._recover()
         data = "".join(self._unwritten).encode(self._encoding)
         with self._naming_the_file():
             file = self._take()

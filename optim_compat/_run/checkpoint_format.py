@@ -4,6 +4,7 @@ import array
 import itertools
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,6 +47,22 @@ def line_of(**fields: Any) -> str:
         return _encode(fields) + "\n"
     except ValueError:
         return _encode({name: _spelt_out(value) for name, value in fields.items()}) + "\n"
+
+
+def lines_lacking(stored: Log, known: Log) -> list[str]:
+    """Return a line for each fact that is known and not stored."""
+    kinds: dict[str, tuple[Mapping[Key, Any], Mapping[Key, Any]]] = {
+        "constraints": (stored.outputs, known.outputs),
+        "fun": (stored.values, known.values),
+        "gradient": (stored.gradients, known.gradients),
+        "jacobian": (stored.jacobians, known.jacobians),
+    }
+    return [
+        line_of(x=np.frombuffer(key).tolist(), **{name: fact})
+        for name, (present, facts) in kinds.items()
+        for key, fact in facts.items()
+        if key not in present
+    ]
 
 
 def without_torn_line(text: str) -> str:

@@ -235,3 +235,45 @@ def test_optimizer_catches_up_once_there_is_room(path, bounds, lines_of):
     assert caught.value.partial_result.nfev == 6
     optimizer.tell(X[5], 5)
     assert [line["fun"] for line in lines_of(path) if "fun" in line] == [1, 0, 1, 2, 3, 4, 5]
+
+
+def test_stray_latin_1_survives_two_resumes(path, text, solve, bumpy):
+    path.write_bytes(text.replace('"seed"', '"note": "café", "seed"').encode("latin-1"))
+    assert [solve(bumpy, maxfev=n, checkpoint=path).nfev for n in (12, 1)] == [12, 12]
+
+
+def replace_with(path, data):
+    path.with_suffix(".new").write_bytes(data)
+    path.with_suffix(".new").replace(path)
+
+
+EDITS = {
+    "replaced": lambda path, text: replace_with(path, text.encode()),
+    "stale copy": lambda path, text: replace_with(path, text.rsplit("\n", 4)[0].encode("utf-16")),
+    "in place": lambda path, text: path.write_text(text.rstrip()),
+    "deleted": lambda path, text: path.unlink(),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_edit_during_a_run_loses_nothing(path, solve, bumpy, record, assert_same_run, edit):
+    def edited(x):
+        if len(fun.points) == 10:
+            EDITS[edit](path, path.read_text())
+        return bumpy(x)
+
+    fun, again, limit = record(edited), record(bumpy), record(lambda x: 1 - x[0])
+    options = {"maxfev": 20, "checkpoint": path, "constraints": {"type": "ineq", "fun": limit}}
+    whole, n_tested = solve(fun, **options), len(limit.points)
+    assert_same_run(solve(again, **options), whole)
+    assert (again.points, len(limit.points)) == ([], n_tested)
+
+
+def test_foreign_file_put_there_during_a_run_is_left_alone(path, solve, bumpy):
+    def edited(x):
+        replace_with(path, b"notes\n")
+        return bumpy(x[:, 0]) + x[0]
+
+    with pytest.raises(ValueError, match="not an optim_compat checkpoint") as caught:
+        solve(lambda x: edited(x) if x.shape[1] > 1 else 0.0, vectorized=True, checkpoint=path)
+    assert (path.read_text(), caught.value.partial_result.nfev) == ("notes\n", 7)
