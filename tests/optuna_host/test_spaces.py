@@ -125,6 +125,39 @@ def test_a_lone_point_beside_a_continuous_branch_is_tried_once(new_study, distin
     assert distinct(study) == 15
 
 
+def shrinking_floats(trial):
+    rate = trial.suggest_float("rate", 1e-5, 1, log=True)
+    return abs(math.log10(rate) + 2) + abs(math.log10(trial.suggest_float("end", 1e-5, rate)) + 4)
+
+
+def shares(trial):
+    first = trial.suggest_float("first", 0, 1)
+    return (first - 0.5) ** 2 + (trial.suggest_float("second", 0, 1 - first) - 0.3) ** 2
+
+
+def shrinking_integers(trial):
+    total = trial.suggest_int("total", 0, 200)
+    return abs(total - 90) + abs(trial.suggest_int("part", 0, total) - 30)
+
+
+@pytest.mark.parametrize("objective", [shrinking_floats, shares, shrinking_integers])
+def test_no_repeats_where_a_dependent_range_shrinks_to_a_point(new_study, distinct, objective):
+    study = new_study()
+    study.optimize(objective, n_trials=70)
+    assert distinct(study) == 70
+
+
+@pytest.mark.parametrize("method", ["surrogate", "direct", "ops"])
+def test_equal_choices_are_one(new_study, distinct, method):
+    def objective(trial):
+        trial.suggest_categorical("share", ["sqrt", 1, 1.0, None])
+        return trial.suggest_int("depth", 1, 4)
+
+    study = new_study(method)
+    study.optimize(objective, n_trials=12)
+    assert distinct(study) == 12
+
+
 def test_extreme_ranges_and_values(new_study, distinct):
     values = iter([1e308, -1e308, math.inf, 0.0, 1e-300, 5.0, -math.inf, 1.0, 2.0, 3.0])
 

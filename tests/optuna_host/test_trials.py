@@ -167,3 +167,16 @@ def test_partial_fixed_sampler(new_study, distinct, fixed):
 def test_multi_objective_study_is_refused(new_study):
     with pytest.raises(ValueError, match=r"one objective.*TPESampler"):
         new_study(directions=["minimize"] * 2).ask(SQUARE)
+
+
+def test_huge_reports_of_pruned_trials_raise_no_warning(new_study, distinct):
+    def objective(trial):
+        value = 1.7e308 * math.tanh(9 * trial.suggest_float("x", -1, 1))
+        trial.report(value, 0)
+        if trial.number % 3 == 2:
+            raise optuna.TrialPruned
+        return value
+
+    study = new_study()
+    study.optimize(objective, n_trials=12)
+    assert distinct(study) == 12

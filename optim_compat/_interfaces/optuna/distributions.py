@@ -1,6 +1,7 @@
 """From Optuna's distributions to ranges, and from their numbers back to values."""
 
-from typing import Any
+import copy
+from typing import Any, TypeVar
 
 from optuna.distributions import (
     BaseDistribution,
@@ -12,11 +13,13 @@ from optuna.distributions import (
 from ..._core import checks
 from ..._core.parameters import Range
 
+_Distribution = TypeVar("_Distribution", bound=BaseDistribution)
+
 
 def range_of(distribution: BaseDistribution) -> Range:
-    """Return the range of the numbers that Optuna calls a parameter's internal representation."""
+    """Return the range of a parameter's numbers, which for categories are indices."""
     if isinstance(distribution, CategoricalDistribution):
-        return Range.of_indices(len(distribution.choices), categorical=True)
+        return Range.of_indices(len(_merged(distribution).choices), categorical=True)
     if isinstance(distribution, FloatDistribution | IntDistribution):
         low, high, step = distribution.low, distribution.high, distribution.step or 0
         return Range(float(low), float(high), float(step), distribution.log)
@@ -26,10 +29,31 @@ def range_of(distribution: BaseDistribution) -> Range:
     )
 
 
+def number_of(distribution: BaseDistribution, value: Any) -> float:
+    """Return the number of the distribution's range that stands for a value."""
+    return float(_merged(distribution).to_internal_repr(value))
+
+
 def value_of(distribution: BaseDistribution, number: float) -> Any:
     """Return the value that a number of the distribution's range stands for."""
-    value = distribution.to_external_repr(number)
+    value = _merged(distribution).to_external_repr(number)
     if isinstance(distribution, IntDistribution):  # past 2**53, a float misses limits and steps
         value = min(max(value, distribution.low), distribution.high)
         value -= (value - distribution.low) % distribution.step
     return value
+
+
+def _merged(distribution: _Distribution) -> _Distribution:
+    """Drop choices that equal an earlier one, as 1.0 does 1: a study records them as that one."""
+    if not isinstance(distribution, CategoricalDistribution):
+        return distribution
+    choices = distribution.choices
+    try:
+        distinct = tuple(dict.fromkeys(choices))
+    except TypeError:  # lists and the like cannot be hashed
+        firsts = {int(distribution.to_internal_repr(choice)) for choice in choices}
+        distinct = tuple(choices[index] for index in sorted(firsts))
+    if len(distinct) < len(choices):
+        distribution = copy.copy(distribution)
+        distribution.choices = distinct
+    return distribution

@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from ..._core.parameters import Range
 from ..._core.records import check_format
 from ..._run.tuning.trials import Setting, State, Trial
-from .distributions import range_of
+from .distributions import number_of, range_of
 
 _PLAN_KEY = "optim_compat:plan"
 _FORMAT = 1
@@ -56,7 +56,7 @@ def settings_of(trial: FrozenTrial) -> dict[str, Setting]:
     # Another thread may be adding to these dicts; copying one is atomic.
     params, distributions = dict(trial.params), dict(trial.distributions)
     return {
-        name: Setting(float(each.to_internal_repr(params[name])), range_of(each))
+        name: Setting(number_of(each, params[name]), range_of(each))
         for name, each in distributions.items()
         if name in params
     }
@@ -107,7 +107,7 @@ def _numbers(
     numbers = {}
     for name in params.keys() & distributions.keys():
         with contextlib.suppress(ValueError):  # Optuna reports it, to the trial that asks for it
-            numbers[name] = float(distributions[name].to_internal_repr(params[name]))
+            numbers[name] = number_of(distributions[name], params[name])
     return numbers
 
 

@@ -11,7 +11,7 @@ from ..._core.conditions import Fork, Leaf, learn_rule
 from ..._core.parameters import Condition, ParameterSpace, Range
 from .trials import State, Trial
 
-_MAX_VARIANTS = 32  # a parameter that has had more ranges than this is given their hull
+_MAX_VARIANTS = 32  # if a parameter has had more ranges than this, most are merged
 _UNKNOWN, _ABSENT = -1, 0
 
 
@@ -74,7 +74,7 @@ class Layout:
         if len(ranges) == 1 and ranges[0].size == 1:
             return
         if len(ranges) > _MAX_VARIANTS:
-            variants, labels = [None, _hull(ranges)], np.minimum(labels, 1)
+            variants, labels = _merge_roomy(ranges, labels)
         rule = self._rule(labels)
         current = [variants[label] for label in sorted(rule.labels() | {max(labels[-1], _ABSENT)})]
         parameter = _hull([variant for variant in current if variant] or ranges)
@@ -107,6 +107,20 @@ def _order_of_asking(trials: Sequence[Trial]) -> list[str]:
                 earlier = (order.index(other) + 1 for other in names[:index])
                 order.insert(max([min(later, default=len(order)), *earlier]), name)
     return order
+
+
+def _merge_roomy(ranges: Sequence[Range], labels: Indices) -> tuple[list[Range | None], Indices]:
+    """Replace by one hull all ranges but those that trials may have used up. Labels count from 1.
+
+    Within the hull, a used-up range would look unexplored, and draw trials that can only repeat.
+    """
+    uses = np.bincount(labels[labels > _ABSENT] - 1, minlength=len(ranges))
+    used_up = [index for index, each in enumerate(ranges) if each.size <= uses[index]]
+    kept = sorted(used_up, key=lambda index: -uses[index])[:_MAX_VARIANTS]
+    renamed = np.ones(len(ranges), np.intp)
+    renamed[kept] = 2 + np.arange(len(kept))
+    variants = [None, _hull(ranges), *(ranges[index] for index in kept)]
+    return variants, np.where(labels > _ABSENT, renamed[np.maximum(labels, 1) - 1], labels)
 
 
 def _hull(ranges: Sequence[Range]) -> Range:

@@ -58,6 +58,7 @@ def constraint_table(trials: Sequence[Trial]) -> Array:
     return np.array(columns, float).reshape(len(names), len(trials)).T
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an estimate that overflows counts as a failure
 def comparable_values(trials: Sequence[Trial]) -> Array:
     """Return the trials' values, with an estimate of the final one for each pruned trial."""
     values = np.array([trial.value for trial in trials], float)
