@@ -57,6 +57,11 @@ def test_integers_too_large_for_a_float_stay_in_their_range(values):
     assert search(lambda a, b: -a, {"a": values}).best_params_ == {"a": 2**63 - 2}
 
 
+def test_distribution_of_vectors():
+    result = search(lambda a, b: a.sum(), {"a": stats.randint(np.array([1, 5]), np.array([3, 7]))})
+    assert sorted(a.tolist() for a in tried(result, "a")) == [[1, 5], [1, 6], [2, 5], [2, 6]]
+
+
 def test_equal_arrays_are_one_choice():
     assert len(tried(search(lambda a, b: a[0], [{"a": np.eye(3)}, {"a": np.eye(3)}]), "a")) == 3
 
@@ -80,6 +85,7 @@ class OnlyDraws:
         (stats.expon(), 2.5, float),
         (stats.randint(1, 200), 37, int),
         (stats.geom(0.05), 9, int),
+        (stats.rv_discrete(values=([1.0, 2.0, 4.0], [0.2, 0.3, 0.5])), 2.0, float),
         (OnlyDraws(lambda rng: rng.lognormal()), 3.0, float),
         (FloatDistribution(1e-6, 1, log=True), 1e-4, float),
         (IntDistribution(5, 500, step=5), 85, int),

@@ -74,7 +74,8 @@ def _distribution(name: str, given: Any, rng: np.random.RandomState) -> Dimensio
     except ValueError as error:
         raise ValueError(f"The distribution of parameter {name!r} is not valid: {error}") from error
     if hasattr(given, "pmf"):
-        if hasattr(given, "support") and (whole := _whole_numbers(given)):
+        is_integer = isinstance(draw, numbers.Integral)  # 1.0 must not become 1
+        if is_integer and hasattr(given, "support") and (whole := _whole_numbers(given)):
             return whole
     elif isinstance(draw, float) and _has_quantiles(given):
         return Dimension(Range(_TAIL, 1 - _TAIL), lambda quantile: np.float64(given.ppf(quantile)))
