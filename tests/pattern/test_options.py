@@ -142,6 +142,10 @@ class TestExtensions:
         assert result.nfev <= 12 < result.nmodel
         assert result.fun < bowl(0) / 5
 
+    def test_model_without_a_minimum_gives_way(self, minimize):
+        options = {"models": [lambda x: -x[0]], "max_step": 1, "n_levels": 4, "rng": 0}
+        assert minimize(lambda x: (x[0] - 1) ** 2, [0.0], maxfev=100, **options).fun < 1e-9
+
     def test_misleading_model_does_no_harm(self, minimize):
         result = minimize(bowl, bounds=BOX, models=[lambda x: -bowl(x)], rng=0)
         assert result.fun < 1e-12

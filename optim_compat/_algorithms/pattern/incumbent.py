@@ -16,6 +16,7 @@ Rank: TypeAlias = tuple[float, float]
 """The violation of the declared constraints, then the value or infinity. Less is better."""
 
 _UNRANKED: Rank = (math.inf, math.inf)
+_MODEL_CALLS_PER_VARIABLE = 2000  # in a level; a model may have no minimum, and has no budget
 
 
 class Incumbent:
@@ -30,6 +31,7 @@ class Incumbent:
         self.n_moves = 0
         self.model: Model | None = None
         self.n_model_calls = 0
+        self._model_calls_allowed = 0
         self._best_by_objective = (self.x, self.rank)
 
     @property
@@ -82,12 +84,15 @@ class Incumbent:
         if previous is None or rank < self._best_by_objective[1]:
             self._best_by_objective = (self.x, rank)
         self.model = model
+        self._model_calls_allowed = self.n_model_calls + _MODEL_CALLS_PER_VARIABLE * self.x.size
         if model is None:
             self.move_to(*self._best_by_objective)
         elif model is not previous:
             self.move_to(self.x, (yield from self.rank_points([self.x]))[0])
 
     def _rank_by_model(self, model: Model, rows: Array) -> Steps[list[Rank]]:
+        if self.n_model_calls >= self._model_calls_allowed:
+            return [_UNRANKED] * len(rows)  # so every move fails, and the level ends
         problem = self._problem
         violations, allowed = np.zeros(len(rows)), np.ones(len(rows), dtype=bool)
         if problem.constraints:
