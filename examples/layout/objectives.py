@@ -113,12 +113,13 @@ class Height(Objective):
 
     def __init__(self, parts: Sequence[Part], floor: Sequence[float] | None = None) -> None:
         super().__init__(parts)
-        if floor is None:
-            floor = 2 * [max(self._room ** (1 / 3), 2 * self._reach)]
-        width, length = floor
+        snug_side = max(self._room ** (1 / 3), 2 * self._reach)
+        width, length = (snug_side, snug_side) if floor is None else floor
         _check_length("floor", width)
         _check_length("floor", length)
         self._solid_height = self.volume / (width * length)
+        # Melted over a vast floor the parts are a film, by whose height sinking them would pay.
+        self._unit_height = max(self._solid_height, self.volume / snug_side**2)
         ceiling = 1.5 * self._room / (width * length) + self._reach
         self.region = np.array([[-width / 2, -length / 2, 0], [width / 2, length / 2, ceiling]])
         # The box is closed, but above anything that a part can reach.
@@ -127,7 +128,7 @@ class Height(Objective):
 
     def value(self, x: Floats, tops: Floats) -> float:
         """Return the pile's height, smoothed, over that of the parts melted down."""
-        return _pile_height(tops, self._volumes, self._share_of_highest) / self._solid_height
+        return _pile_height(tops, self._volumes, self._share_of_highest) / self._unit_height
 
     def for_finishing(self) -> "Height":
         """Return a copy with almost no smoothing, since the true height is what is wanted."""

@@ -56,8 +56,7 @@ def _read_mesh(path: Path) -> trimesh.Trimesh:
         data = path.read_bytes()
     except OSError as error:
         raise LayoutError(f"cannot be read ({error.strerror}).") from error
-    if not _is_binary_stl(data):
-        data = _plain_text(data)
+    data = _binary_stl(data) or _plain_text(data)
     try:
         # Only the coordinates matter, so that seams in normals or textures close.
         loaded = trimesh.load_mesh(
@@ -77,9 +76,11 @@ def _read_mesh(path: Path) -> trimesh.Trimesh:
     return _weld(corners)
 
 
-def _is_binary_stl(data: bytes) -> bool:
+def _binary_stl(data: bytes) -> bytes | None:
+    """Return the data less any padding if they are a binary STL file."""
     n_facets = int.from_bytes(data[80:_BINARY_STL_HEADER], "little")
-    return len(data) == _BINARY_STL_HEADER + _BINARY_STL_FACET * n_facets
+    size = _BINARY_STL_HEADER + _BINARY_STL_FACET * n_facets
+    return data[:size] if size <= len(data) < size + _BINARY_STL_FACET else None
 
 
 def _plain_text(data: bytes) -> bytes:
@@ -87,7 +88,9 @@ def _plain_text(data: bytes) -> bytes:
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = data.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
     lines = (" ".join(line.partition("#")[0].split()) for line in re.split("[\r\n]+", text))
-    return "\n".join(lines).encode("ascii", errors="replace")
+    # trimesh would take a solid's name for data if it held a word such as "vertex".
+    text = re.sub(r"(?im)^((?:end)?solid) .*$", r"\1", "\n".join(lines))
+    return text.encode("ascii", errors="replace")
 
 
 def _weld(corners: Floats) -> trimesh.Trimesh:

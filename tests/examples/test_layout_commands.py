@@ -154,3 +154,8 @@ def test_comparison_runs_whole_rounds_within_its_limits(tmp_path):
     raw, tables, _ = write_report(two, tmp_path)
     assert [Run(**run) for run in json.loads(raw.read_text())["runs"]] == two
     assert "## blocks" in tables.read_text()
+
+
+def test_parts_do_not_sink_into_a_vast_floor():
+    packing = pack(Problem(Height(BLOCKS, (400, 400))), n_levels=12, n_starts=2, rng=0)
+    assert packing.assessment.acceptable

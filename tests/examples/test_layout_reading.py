@@ -56,6 +56,8 @@ CUBES = {
     "header.stl": b"solid" + stl(box())[5:],
     "ascii.stl": ASCII_STL.encode(),
     "utf16.stl": ASCII_STL.encode("utf-16"),
+    "named.stl": ASCII_STL.replace("solid", "solid Vertex normal holder").encode(),
+    "padded.stl": stl(box()) + b"\r\n",
     "inside-out.stl": stl(box(inverted=True)),
     "flipped.stl": stl(one_face_flipped()),
 }
