@@ -67,9 +67,12 @@ def test_covers_the_box_while_there_is_nothing_to_learn(value):
 
 def test_declared_constraints_are_never_broken():
     disc = {"type": "ineq", "fun": lambda x: 1 - x @ x}
-    result = oc.minimize_surrogate(np.sum, bounds=[(-2, 2)] * 2, constraints=disc, maxfev=15, rng=0)
-    assert ((result.history.x**2).sum(axis=1) <= 1).all()
-    assert result.fun == pytest.approx(-np.sqrt(2), abs=0.01)
+    options = {"bounds": [(-2, 2)] * 2, "constraints": disc, "maxfev": 15}
+    results = [oc.minimize_surrogate(np.sum, rng=seed, **options) for seed in range(7)]
+    assert all(((result.history.x**2).sum(axis=1) <= 1).all() for result in results)
+    errors = np.sort([result.fun + np.sqrt(2) for result in results])
+    assert errors[3] < 0.005
+    assert errors[-2] < 0.01  # about one run in fifteen is slower
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
+from optim_compat._algorithms.surrogate import gaussian_process
 from optim_compat._algorithms.surrogate.acquisition import log_expected_improvement
-from optim_compat._algorithms.surrogate.gaussian_process import GaussianProcess
+from optim_compat._algorithms.surrogate.gaussian_process import LEVEL_VARIANCE, GaussianProcess
 from optim_compat._algorithms.surrogate.geometry import Geometry
 
 
@@ -18,9 +19,24 @@ def test_posterior_equals_scikit_learns_and_finds_the_relevant_variable():
     kernel = model.kernel
     assert kernel.lengths[1] > 5 * kernel.lengths[0]
     reference = GaussianProcessRegressor(
-        kernel.signal * Matern(kernel.lengths, nu=2.5), alpha=kernel.noise, optimizer=None
+        kernel.signal * Matern(kernel.lengths, nu=1.5) + LEVEL_VARIANCE,
+        alpha=kernel.noise,
+        optimizer=None,
     ).fit(points, targets)
     np.testing.assert_allclose(model.predict(new), reference.predict(new, True), atol=1e-6)
+
+
+def test_gradient_of_the_posterior_equals_finite_differences(monkeypatch):
+    errors = []
+
+    def checked(fun, start, **options):
+        errors.append(optimize.check_grad(lambda x: fun(x)[0], lambda x: fun(x)[1], start + 0.3))
+        return optimize.minimize(fun, start, **options)
+
+    monkeypatch.setattr(gaussian_process, "minimize", checked)
+    points = np.random.default_rng(0).random((15, 3)).round(1)
+    GaussianProcess.fit(points, np.sin(7 * points[:, 0]), np.array([False, False, True]))
+    assert max(errors) < 1e-4
 
 
 @pytest.mark.parametrize("gain", [-20.0, -1.0, 0.0, 3.0])

@@ -20,7 +20,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Compare tuners on scikit-learn models.")
     parser.add_argument("--only", choices=PARTS, help="run one part")
     parser.add_argument("--quick", action="store_true", help="one task, two seeds, short studies")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=15)
     parser.add_argument("--development", action="store_true", help="use the development tasks")
     parser.add_argument("--cache", type=Path, help="a folder in which finished runs are kept")
     arguments = parser.parse_args()

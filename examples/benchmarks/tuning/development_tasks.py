@@ -2,14 +2,21 @@
 
 from sklearn.decomposition import PCA
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestRegressor
+from sklearn.feature_selection import SelectPercentile
 from sklearn.kernel_approximation import Nystroem
-from sklearn.linear_model import ElasticNet, LogisticRegression, RidgeClassifier, SGDRegressor
-from sklearn.neighbors import KNeighborsRegressor
+from sklearn.linear_model import (
+    ElasticNet,
+    LogisticRegression,
+    RidgeClassifier,
+    SGDClassifier,
+    SGDRegressor,
+)
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import PolynomialFeatures
-from sklearn.svm import SVC, SVR
-from sklearn.tree import DecisionTreeRegressor
+from sklearn.svm import SVC, SVR, NuSVR
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeClassifier
 
 from .spaces import Choice, Number, Space
 from .task import Task
@@ -173,6 +180,121 @@ DEVELOPMENT_TASKS = [
                 "max_features": Number(0.1, 1.0),
                 "min_samples_leaf": Number(1, 100, log=True),
                 "max_samples": Number(0.05, 1.0),
+            }
+        ),
+    ),
+    Task(
+        "decision tree, clusters",
+        DecisionTreeClassifier(random_state=0),
+        "clusters",
+        "accuracy",
+        Space(
+            {
+                "splitter": Choice(("best", "random")),
+                "max_depth": Number(1, 14),
+                "min_samples_split": Number(2, 150, log=True),
+                "max_features": Number(0.04, 1.0),
+                "min_impurity_decrease": Number(1e-5, 0.3, log=True),
+            }
+        ),
+    ),
+    Task(
+        "extra tree, digits",
+        ExtraTreeClassifier(random_state=0),
+        "digits",
+        "f1_macro",
+        Space(
+            {
+                "criterion": Choice(("gini", "entropy")),
+                "max_leaf_nodes": Number(4, 300, log=True),
+                "min_samples_leaf": Number(1, 40, log=True),
+                "max_features": Number(0.02, 1.0),
+                "min_weight_fraction_leaf": Number(1e-5, 0.2, log=True),
+            }
+        ),
+    ),
+    Task(
+        "SVC, shells",
+        SVC(max_iter=1000),
+        "shells",
+        "accuracy",
+        Space(
+            {
+                "kernel": Choice(("rbf", "poly", "sigmoid")),
+                "C": Number(1e-3, 1e4, log=True),
+                "gamma": Number(1e-4, 1e2, log=True),
+                "degree": Number(1, 5),
+                "coef0": Number(-1.0, 1.0),
+            },
+            switch="kernel",
+            only_for={
+                "degree": ("poly",),
+                "coef0": ("poly", "sigmoid"),
+            },
+        ),
+    ),
+    Task(
+        "SVC, wine",
+        SVC(max_iter=1000),
+        "wine",
+        "accuracy",
+        Space(
+            {
+                "kernel": Choice(("rbf", "poly", "sigmoid", "linear")),
+                "C": Number(1e-4, 1e3, log=True),
+                "gamma": Number(1e-5, 1e2, log=True),
+                "degree": Number(2, 5),
+            },
+            switch="kernel",
+            only_for={
+                "degree": ("poly",),
+                "gamma": ("rbf", "poly", "sigmoid"),
+            },
+        ),
+    ),
+    Task(
+        "selection and neighbours, clusters",
+        Pipeline([("select", SelectPercentile()), ("knn", KNeighborsClassifier())]),
+        "clusters",
+        "accuracy",
+        Space(
+            {
+                "select__percentile": Number(5, 100),
+                "knn__n_neighbors": Number(1, 200, log=True),
+                "knn__weights": Choice(("uniform", "distance")),
+                "knn__metric": Choice(("euclidean", "manhattan", "chebyshev")),
+            }
+        ),
+    ),
+    Task(
+        "SGD, clusters",
+        SGDClassifier(max_iter=4, tol=None, random_state=0),
+        "clusters",
+        "accuracy",
+        Space(
+            {
+                "loss": Choice(("hinge", "squared_hinge", "log_loss", "perceptron")),
+                "learning_rate": Choice(("constant", "optimal")),
+                "average": Choice((False, True)),
+                "alpha": Number(1e-6, 1e2, log=True),
+                "eta0": Number(1e-5, 1e1, log=True),
+            },
+            switch="learning_rate",
+            only_for={
+                "eta0": ("constant",),
+            },
+        ),
+    ),
+    Task(
+        "SVR, Friedman",
+        NuSVR(max_iter=800),
+        "friedman",
+        "r2",
+        Space(
+            {
+                "C": Number(1e-3, 1e4, log=True),
+                "gamma": Number(1e-5, 1e1, log=True),
+                "nu": Number(0.02, 1.0),
             }
         ),
     ),

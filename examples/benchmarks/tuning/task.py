@@ -17,10 +17,28 @@ from .spaces import Space
 MAX_ROWS = 450  # keeps one cross-validation to tens of milliseconds
 FOLDS = KFold(3, shuffle=True, random_state=0)
 
+GENERATED = {
+    "clusters": functools.partial(
+        datasets.make_classification,
+        450,
+        24,
+        n_informative=10,
+        n_redundant=6,
+        n_classes=6,
+        n_clusters_per_class=1,
+        class_sep=1.6,
+    ),
+    "shells": functools.partial(datasets.make_gaussian_quantiles, n_samples=240, n_features=4),
+    "friedman": functools.partial(datasets.make_friedman1, 240, noise=1),
+}
+
 
 @functools.cache
 def load(dataset: str) -> tuple[NDArray[np.float64], NDArray[Any]]:
-    """Return a standardized sample of a data set that scikit-learn ships."""
+    """Return a standardized sample of a data set that scikit-learn ships or generates."""
+    if dataset in GENERATED:
+        features, target = GENERATED[dataset](random_state=0)
+        return scale(features), scale(target) if dataset == "friedman" else target
     features, target = getattr(datasets, f"load_{dataset}")(return_X_y=True)
     rows = np.random.default_rng(0).permutation(len(target))[:MAX_ROWS]
     features = features / 8 - 0.6 if dataset == "digits" else scale(features)

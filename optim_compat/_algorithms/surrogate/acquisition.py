@@ -9,9 +9,10 @@ from ..._core.arrays import Array, Mask
 from .evidence import Evidence
 from .gaussian_process import MIN_NOISE, GaussianProcess
 
-WARP_OFFSET = 0.3  # in typical excesses over the best value, like the cap
+WARP_OFFSET = 0.8  # in typical excesses over the best value, like the cap
 WARP_CAP = 10.0
 OPTIMISM = 0.2  # unexplored places are expected to be this many standard deviations above par
+DOUBT = 1.35  # a kernel fitted to the same few points is surer of itself than it should be
 LEAST_GAIN = 0.03  # standard deviations; on a plateau, a smaller gain counts as none
 MAX_CONSTRAINT_MODELS = 3  # more constraints than this share one model, of the worst of them
 FAILURE_NOISE = 0.1  # lets a smooth model pass over the step from success to failure
@@ -54,7 +55,7 @@ class Acquisition:
         promise = np.zeros(len(points))
         if self._objective is not None:
             mean, deviation = self._objective.predict(points)
-            promise += log_expected_improvement(self._best - mean, deviation)
+            promise += log_expected_improvement(self._best - mean, DOUBT * deviation)
         for each in self._limits:
             promise += log_ndtr(each.clearance(points))
         if self._failure is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.arrays import Array, Indices, Mask
 
 _FIRST_VALUES = 9
-_LEADERS = 4
+_LEADERS = 6
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,9 @@ class Evidence:
 
     @property
     def is_on_plateau(self) -> bool:
-        """Whether two of the leading points have the very same value."""
+        """Whether three leading points have the very same value; two may just flank a minimum."""
         leaders = np.sort(self.values[self.feasible])[:_LEADERS]
-        return bool((leaders[1:] == leaders[:-1]).any())
+        return bool((leaders[2:] == leaders[:-2]).any())
 
     def has_stalled(self, window: int, share: float) -> bool:
         """Say whether the last `window` values added at most `share` to the search's progress.

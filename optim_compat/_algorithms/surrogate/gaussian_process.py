@@ -14,10 +14,11 @@ from ..._core.arrays import Array, Mask
 from .geometry import Geometry
 
 # Log-normal priors, as (median, standard deviation of the logarithm). Targets have variance 1.
-LENGTH_PRIOR = (0.22, 0.6)  # the median grows with the root of the number of parameters
-CATEGORICAL_LENGTH_PRIOR = (0.8, 1.0)
+LENGTH_PRIOR = (0.23, 0.6)  # the median grows with the root of the number of parameters
+CATEGORICAL_LENGTH_PRIOR = (0.65, 1.0)
 SIGNAL_PRIOR = (1.0, 1.0)
-NOISE_PRIOR = (0.005, 2.0)
+NOISE_PRIOR = (0.01, 2.0)
+LEVEL_VARIANCE = 1.0  # points crowd where values are good, so their mean is not the usual level
 MIN_NOISE = 1e-7
 MAX_LIKELIHOOD_CALLS = 15
 MAX_FITTED_POINTS = 80  # the kernel's settings are fitted to this many; prediction uses all
@@ -25,7 +26,7 @@ MAX_FITTED_POINTS = 80  # the kernel's settings are fitted to this many; predict
 
 @dataclass(frozen=True)
 class Kernel:
-    """Matern 5/2 with a length scale for each parameter."""
+    """Matern 3/2 with a length scale for each parameter, about an unknown constant level."""
 
     geometry: Geometry
     lengths: Array
@@ -34,9 +35,8 @@ class Kernel:
 
     def __call__(self, left: Array, right: Array) -> Array:
         """Return the covariance of each row of `left` with each row of `right`."""
-        squares = self.geometry.squared_distances(left, right, 5 / self.lengths**2)
-        distances = np.sqrt(squares)
-        return self.signal * (1 + distances + squares / 3) * np.exp(-distances)  # (4.17)
+        distances = np.sqrt(self.geometry.squared_distances(left, right, 3 / self.lengths**2))
+        return self.signal * (1 + distances) * np.exp(-distances) + LEVEL_VARIANCE  # (4.17)
 
 
 class GaussianProcess:
@@ -67,7 +67,7 @@ class GaussianProcess:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and standard deviation of the noise-free function (2.25, 2.26)."""
         white = self.kernel(points, self._points) @ self._whitener.T
-        variance = self.kernel.signal - np.einsum("ij,ij->i", white, white)
+        variance = self.kernel.signal + LEVEL_VARIANCE - np.einsum("ij,ij->i", white, white)
         return white @ self._white_targets, np.sqrt(np.maximum(variance, 1e-12))
 
     def smoothed(self) -> "GaussianProcess":
@@ -100,7 +100,7 @@ def _inverse_cholesky(covariance: Array) -> Array:
 
 def _fit_kernel(points: Array, targets: Array, geometry: Geometry, min_noise: float) -> Kernel:
     count, dimension = points.shape
-    squared_gaps = 5 * geometry.squared_gaps(points).reshape(dimension, -1)
+    squared_gaps = 3 * geometry.squared_gaps(points).reshape(dimension, -1)
 
     priors = [CATEGORICAL_LENGTH_PRIOR if each else LENGTH_PRIOR for each in geometry.categorical]
     medians, spreads = np.array([*priors, SIGNAL_PRIOR, NOISE_PRIOR]).T
@@ -109,19 +109,17 @@ def _fit_kernel(points: Array, targets: Array, geometry: Geometry, min_noise: fl
     def negative_log_posterior(scores: Array) -> tuple[float, Array]:
         settings = medians * np.exp(spreads * scores)
         weights, signal, noise = settings[:-2] ** -2, settings[-2], settings[-1]
-        squares = (weights @ squared_gaps).reshape(count, count)
-        distances = np.sqrt(squares)
+        distances = np.sqrt(weights @ squared_gaps).reshape(count, count)
         decay = signal * np.exp(-distances)
-        slope = (1 + distances) * decay
-        covariance = slope + squares * decay / 3
-        whitener = _inverse_cholesky(covariance + (noise + min_noise) * np.eye(count))
+        matern = (1 + distances) * decay
+        whitener = _inverse_cholesky(matern + LEVEL_VARIANCE + (noise + min_noise) * np.eye(count))
         precision = whitener.T @ whitener
         alpha = precision @ targets
         value = targets @ alpha / 2 - np.log(whitener.diagonal()).sum()  # (5.8)
         residual = (precision - np.outer(alpha, alpha)) / 2  # (5.9)
         gradient = np.append(
-            weights * (squared_gaps @ (residual * slope).ravel()) / 3,
-            [np.vdot(residual, covariance), noise * residual.trace()],
+            weights * (squared_gaps @ (residual * decay).ravel()),
+            [np.vdot(residual, matern), noise * residual.trace()],
         )
         return value + scores @ scores / 2, spreads * gradient + scores
 

@@ -141,7 +141,7 @@ def _spread_out(
     pool = candidates.among(np.where(categorical, positions, centres))
     if not len(pool):
         return None
-    geometry, weights = Geometry.of(pool, categorical), np.where(categorical, 0.25, 1.0)
+    geometry, weights = Geometry.of(pool, categorical), np.ones(dimension)
     squares = geometry.squared_distances(pool, taken[-MAX_MODELLED:], weights)
     crowding = ((squares + 1e-12) ** -2).sum(axis=1)
     bad = np.append(~evidence.feasible, np.zeros(len(evidence.pending), bool))[-MAX_MODELLED:]
