@@ -20,7 +20,7 @@ from .checkpoint_format import (
     without_torn_line,
 )
 from .driver import Driver
-from .ledger import Ledger, Log
+from .ledger import Ledger
 from .locking import open_locked
 from .settings import Settings
 
@@ -52,7 +52,7 @@ class Checkpoint:
         self._size = 0  # as last seen
         self._sound_size = 0  # less a torn line
         self._unwritten: list[str] = []
-        self._has_begun = False
+        self._has_begun = self._must_recover = False
         self._synced = time.monotonic()
 
     def make_driver(self, settings: Settings) -> Driver:
@@ -116,17 +116,18 @@ class Checkpoint:
         """Take whatever file is at the path now, and queue all that it lacks."""
         settings, width, ledger = self._run
         self.close()
+        self._unwritten.clear()  # the ledger has it all
         try:
             found = self._read(settings)
-            if found is not None and found.seed != settings.seed:
+            if found is not None and not _is_part_of_run(found, settings, ledger):
                 raise self._used_by_another_run()
         except BaseException:
             self.close()
-            self._size = self._sound_size = -1  # no later write may touch that file
             raise
         if found is None:
-            self._unwritten.insert(0, header_line(settings, width))
-        self._unwritten += lines_lacking(Log() if found is None else found.log, ledger.log())
+            found = Contents(settings.seed, width)
+            self._unwritten.append(header_line(settings, width))
+        self._unwritten += lines_lacking(found, ledger.log(), ledger.pending)
 
     def _open(self) -> io.FileIO:
         self._file = open_locked(self._path)
@@ -154,8 +155,10 @@ class Checkpoint:
         )
 
     def _flush(self) -> None:
-        if self._has_been_edited():
+        if self._must_recover or self._has_been_edited():
+            self._must_recover = True  # if this fails, the file may be mended by the next write
             self._recover()
+            self._must_recover = False
         data = "".join(self._unwritten).encode(self._encoding)
         with self._naming_the_file():
             file = self._take()
@@ -178,6 +181,15 @@ class Checkpoint:
         except OSError as error:
             message = f"The checkpoint cannot be written: {error.strerror or error}"
             raise OSError(error.errno, message, self._path) from None
+
+
+def _is_part_of_run(found: Contents, settings: Settings, ledger: Ledger) -> bool:
+    """Say whether a file has this run's seed, and no value that this run has not seen."""
+    for key, value in found.log.values.items():
+        own = ledger.values.get(key, None if settings.keep_history else value)
+        if own != value and not (own != own and value != value):
+            return False
+    return found.seed == settings.seed
 
 
 def _sync(file: io.FileIO) -> None:

@@ -4,7 +4,7 @@ import array
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,13 +49,14 @@ def line_of(**fields: Any) -> str:
         return _encode({name: _spelt_out(value) for name, value in fields.items()}) + "\n"
 
 
-def lines_lacking(stored: Log, known: Log) -> list[str]:
+def lines_lacking(stored: Contents, known: Log, pending: Iterable[Key]) -> list[str]:
     """Return a line for each fact that is known and not stored."""
     kinds: dict[str, tuple[Mapping[Key, Any], Mapping[Key, Any]]] = {
-        "constraints": (stored.outputs, known.outputs),
-        "fun": (stored.values, known.values),
-        "gradient": (stored.gradients, known.gradients),
-        "jacobian": (stored.jacobians, known.jacobians),
+        "constraints": (stored.log.outputs, known.outputs),
+        "fun": (stored.log.values, known.values),
+        "gradient": (stored.log.gradients, known.gradients),
+        "jacobian": (stored.log.jacobians, known.jacobians),
+        "asked": (stored.asked, dict.fromkeys(pending, True)),
     }
     return [
         line_of(x=np.frombuffer(key).tolist(), **{name: fact})

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import json
 import signal
 import threading
@@ -267,6 +268,7 @@ def test_edit_during_a_run_loses_nothing(path, solve, bumpy, record, assert_same
     whole, n_tested = solve(fun, **options), len(limit.points)
     assert_same_run(solve(again, **options), whole)
     assert (again.points, len(limit.points)) == ([], n_tested)
+    assert path.read_bytes().replace(b"\0", b"").count(b'"fun"') == 20
 
 
 def test_foreign_file_put_there_during_a_run_is_left_alone(path, solve, bumpy):
@@ -277,3 +279,29 @@ def test_foreign_file_put_there_during_a_run_is_left_alone(path, solve, bumpy):
     with pytest.raises(ValueError, match="not an optim_compat checkpoint") as caught:
         solve(lambda x: edited(x) if x.shape[1] > 1 else 0.0, vectorized=True, checkpoint=path)
     assert (path.read_text(), caught.value.partial_result.nfev) == ("notes\n", 7)
+
+
+def test_damage_during_a_run_can_be_mended_and_pending_points_survive(path, bounds, bumpy):
+    optimizer = oc.Optimizer(bounds, "surrogate", checkpoint=path)
+    points = optimizer.ask(4)
+    path.write_text(path.read_text() + "# note\n")
+    with pytest.raises(ValueError, match="damaged at line 6"):
+        optimizer.tell(points[0], bumpy(points[0]))
+    path.unlink()
+    optimizer.tell(points[1], bumpy(points[1]))
+    del optimizer
+    gc.collect()
+    resumed = oc.Optimizer(bounds, "surrogate", checkpoint=path)
+    np.testing.assert_array_equal(resumed.pending, points[2:])
+    assert resumed.result().nfev == 2
+
+
+def test_another_run_with_the_same_seed_is_not_joined(path, bounds, solve, bumpy):
+    optimizer = oc.Optimizer(bounds, "direct", checkpoint=path, rng=0)
+    (point,) = optimizer.ask()
+    path.unlink()
+    solve(lambda x: 100 + bumpy(x), maxfev=1, checkpoint=path)
+    before = path.read_bytes()
+    with pytest.raises(RuntimeError, match="Another run"):
+        optimizer.tell(point, bumpy(point))
+    assert path.read_bytes() == before
