@@ -49,6 +49,20 @@ def test_descends_from_x0_first():
     assert result.x == pytest.approx([-3.779, -3.283], abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("fun", "x0", "early", "late"),
+    [
+        (lambda x: 1e9 + rosen(x), [-1.2, 1], 100, 3000),
+        (lambda x: round(((x - 3) ** 2).sum(), 5), np.zeros(5), 20, 3000),
+        (lambda x: (np.floor(x - 20) ** 2).sum(), np.zeros(3), 50, 3000),
+    ],
+    ids=["offset", "rounded", "steps"],
+)
+def test_success_waits_where_differences_are_blind(fun, x0, early, late):
+    assert not oc.minimize_auto(fun, x0, maxfev=early, rng=0).success
+    assert oc.minimize_auto(fun, x0, maxfev=late, rng=0).success
+
+
 def test_an_unfinished_descent_is_no_success():
     assert not oc.minimize_auto(rosen, [-1.2, 1], maxfev=20).success
 

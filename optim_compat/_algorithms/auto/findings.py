@@ -13,6 +13,7 @@ from ..sqp import Descent
 _SAME_PLACE = 1e-3
 _SAME_BASIN = 0.02
 _SIGNIFICANT = 1e-11
+_POINTS_TO_TRUST_FLATNESS = 30  # per variable
 
 
 class Findings:
@@ -31,6 +32,7 @@ class Findings:
         self._space = space
         self._places = np.empty((0, space.dim))
         self._at_last_gain = self.best
+        self._first_value = math.nan
 
     @property
     def tolerance(self) -> Array:
@@ -67,6 +69,8 @@ class Findings:
         found = Descent.best_of(points, reply)
         if found.rank < self.best.rank:
             self.best = found._replace(point=self._space.snap(found.point))
+            if math.isnan(self._first_value):
+                self._first_value = found.fun
             if is_a_gain(found, self._at_last_gain, self.sizes_at(found.point)):
                 self.last_gain, self._at_last_gain = self.n_points, found
 
@@ -75,9 +79,11 @@ class Findings:
         distances = self.distances(end.point)
         if distances.size and distances.min() < _SAME_PLACE:
             nearest = int(distances.argmin())
-            better = min(end, self._minima[nearest], key=lambda found: found.rank)
-            converged = end.converged or self._minima[nearest].converged
-            self._minima[nearest] = better._replace(converged=converged)
+            both = (end, self._minima[nearest])
+            at_rest = [found for found in both if found.converged]
+            self._minima[nearest] = min(both, key=lambda found: found.rank)._replace(
+                converged=bool(at_rest), is_flat=all(found.is_flat for found in at_rest)
+            )
         else:
             self._minima.append(end)
             self._places = np.vstack([self._places, end.point])
@@ -95,11 +101,29 @@ class Findings:
 
     def is_best_at_rest(self) -> bool:
         """Say whether a local search converged to the best point, or to one as good."""
-        nearby = self.distances(self.best.point) < _SAME_PLACE
+        return bool(self._ends_like_the_best())
+
+    def is_best_confirmed(self) -> bool:
+        """Say so only on firm evidence, as a user will take the answer for a local minimum.
+
+        Finite differences see no slope on a step of the function either, and where values have a
+        large offset, one that is as good to eight digits may be far off.
+        """
+        is_quiet = self.n_points - self.last_gain >= _POINTS_TO_TRUST_FLATNESS * self._space.dim
+        slack = 1e-6 * abs(self._first_value - self.best.fun)
         return any(
-            minimum.converged and (is_near or not _beats(self.best, minimum, 1e-8))
-            for minimum, is_near in zip(self._minima, nearby, strict=True)
+            (is_quiet or not end.is_flat) and (is_near or end.fun - self.best.fun <= slack)
+            for end, is_near in self._ends_like_the_best()
         )
+
+    def _ends_like_the_best(self) -> list[tuple[Descent, bool]]:
+        """Return the converged ends at the best point or as good, and whether each is at it."""
+        nearby = (self.distances(self.best.point) < _SAME_PLACE).tolist()
+        return [
+            (minimum, is_near)
+            for minimum, is_near in zip(self._minima, nearby, strict=True)
+            if minimum.converged and (is_near or not _beats(self.best, minimum, 1e-8))
+        ]
 
     def report_minima(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         """Return the result fields ``xl`` and ``funl``: the answer, then other converged ends."""

@@ -71,7 +71,7 @@ class Auto(Algorithm):
         return 10_000 * max(self.space.dim, 1)
 
     def has_converged(self) -> bool:
-        return self._findings.is_best_at_rest()
+        return self._findings.is_best_confirmed()
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         return self._findings.report_minima(best_x, best_fun)

@@ -58,7 +58,7 @@ def descend(
     slopes = yield from outputs.slopes(z, values, progress.difference_step, careful)
     norms = np.abs(slopes).max(axis=1)
     if norms[0] == 0 and violation == 0:
-        return outputs.best._replace(converged=True)
+        return outputs.best._replace(converged=True, is_flat=True)
     progress.begin(z, values, slopes, violation)
     norms[norms == 0] = 1.0
     # SLSQP's first step is the gradient, as it would be in the user's units but within limits.
@@ -74,7 +74,7 @@ def descend(
         restoration = _Progress(outputs, tolerance, math.inf, careful)
         restoration.begin(progress.z, progress.values, progress.slopes, progress.violation)
         yield from _iterate(outputs, restoration, norms, 20, lambda _: restoration.violation == 0)
-    return outputs.best._replace(converged=converged)
+    return outputs.best._replace(converged=converged, is_flat=not progress.slopes[0].any())
 
 
 def _iterate(

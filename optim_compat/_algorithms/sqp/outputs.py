@@ -19,6 +19,8 @@ class Descent(NamedTuple):
     violation: float
     converged: bool = False
     """Whether the search came to rest there, rather than giving up."""
+    is_flat: bool = False
+    """Whether it last saw no slope at all, as on a step of the function."""
 
     @property
     def rank(self) -> tuple[bool, float, float]:

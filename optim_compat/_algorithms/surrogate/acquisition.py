@@ -94,7 +94,7 @@ def warp(values: Array) -> Array:
         return excess
     typical = np.quantile(excess[excess > 0], 0.5, method="lower")
     warped = np.log(np.minimum(excess / WARP_CAP, typical) / typical * WARP_CAP + WARP_OFFSET)
-    return (warped - warped.mean()) / warped.std() + OPTIMISM
+    return (warped - warped.mean()) / (warped.std() or 1.0) + OPTIMISM
 
 
 def log_expected_improvement(gain: Array, deviation: Array) -> Array:

@@ -49,9 +49,9 @@ def minimize_auto(
     -----
     Given `maxfev`, `maxiter` or `max_time`, it runs to that limit. Given none, it stops once 500
     points per variable have brought no improvement, or at 10,000 evaluations per variable. It has
-    converged if it stops so, or if SQP or CMA-ES came to rest at the best point.
-    An iteration is one step of SQP or
-    DIRECT, one generation, or one round of line searches.
+    converged if it stops so, or if SQP or CMA-ES came to rest at the best point; where the
+    function is perfectly flat, 30 points per variable must also have brought no improvement.
+    An iteration is one step of SQP or DIRECT, one generation, or one round of line searches.
 
     Examples
     --------
