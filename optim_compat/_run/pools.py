@@ -106,8 +106,11 @@ class PoolExecutor(Executor):
 
     def check_workers(self) -> None:
         """Raise if a process has died since the last look."""
-        for process in self._processes:
-            code = getattr(process, "exitcode", None)
-            if code is not None and (code != 0 or self._pool._maxtasksperchild is None):
+        # The pool drops a dead process at any moment, so we keep each until we have seen it end.
+        self._processes.update(self._pool._pool)
+        for process in list(self._processes):
+            if (code := getattr(process, "exitcode", None)) is None:
+                continue
+            if code != 0 or self._pool._maxtasksperchild is None:
                 raise BrokenProcessPool(f"A worker process of the pool died with exit code {code}.")
-        self._processes = set(self._pool._pool)
+            self._processes.remove(process)

@@ -13,12 +13,14 @@ import traceback
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
 import pytest
 
 import optim_compat as oc
+from optim_compat._run.pools import PoolExecutor
 from optim_compat._run.workers import read_workers
 
 CONTEXT = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -253,6 +255,20 @@ def test_worker_that_dies_is_an_error(workers, solve, bumpy):
     with pytest.raises(BrokenExecutor, match=r"terminated|died") as caught:
         solve(lambda x: os._exit(3) if x[0] > 2 else bumpy(x), workers=workers)
     assert caught.value.partial_result.nfev >= 1
+
+
+def test_death_is_seen_even_if_the_pool_has_dropped_the_process():
+    class Process:
+        exitcode = None
+
+    pool = SimpleNamespace(_pool=[Process()], _maxtasksperchild=None)
+    executor = PoolExecutor(pool)
+    executor.check_workers()
+    dying = pool._pool.pop()
+    executor.check_workers()
+    dying.exitcode = 3
+    with pytest.raises(BrokenExecutor, match="exit code 3"):
+        executor.check_workers()
 
 
 def test_idle_processes_that_died_are_replaced(solve, bumpy):
