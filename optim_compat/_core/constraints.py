@@ -77,7 +77,7 @@ class Constraints:
 
     def call(self, x: Array) -> list[Array]:
         """Return each constraint function's output at one point."""
-        return [self._call(constraint, x) for constraint in self._all]
+        return [self._call(constraint, x).ravel() for constraint in self._all]
 
     def call_vectorized(self, points: Array) -> list[list[Array]]:
         """Return the outputs at rows of points, which each function gets as columns."""
@@ -129,14 +129,12 @@ class Constraints:
             output = constraint.fun(x.copy(), *constraint.args)
         except self._catch:
             output = np.nan
-        return _read_output(constraint, output).ravel()
+        if output is None:
+            raise ValueError(f"{constraint.name} must return numbers, but returned None.")
+        return checks.floats(f"What {constraint.name} returns", output)
 
     def _call_with_columns(self, constraint: _Constraint, points: Array) -> list[Array]:
-        try:
-            returned = constraint.fun(points.T.copy(), *constraint.args)
-        except self._catch:
-            returned = np.nan
-        output = _read_output(constraint, returned)
+        output = self._call(constraint, points.T)
         if len(points) == 1 or (output.size == 0 and output.ndim < 2):
             return [output.flatten() for _ in points]
         if output.ndim <= 2 and np.atleast_2d(output).shape[1] == len(points):
@@ -159,12 +157,6 @@ class Constraints:
                 )
             self._layouts[sizes] = _lay_out(self._all, sizes)
         return self._layouts[sizes]
-
-
-def _read_output(constraint: _Constraint, output: Any) -> Array:
-    if output is None:
-        raise ValueError(f"{constraint.name} must return numbers, but returned None.")
-    return checks.floats(f"What {constraint.name} returns", output)
 
 
 def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _Layout:

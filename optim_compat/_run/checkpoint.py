@@ -99,7 +99,7 @@ class Checkpoint:
         contents = read_contents(text, settings)
         self._sound_size = len(mark) + len(text.encode(self._encoding, errors))
         if text and not text.endswith("\n"):
-            self._unwritten.insert(0, "\n")
+            self._unwritten.append("\n")
         return contents
 
     def _has_been_edited(self) -> bool:

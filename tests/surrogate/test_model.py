@@ -7,7 +7,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from optim_compat._algorithms.surrogate import gaussian_process
-from optim_compat._algorithms.surrogate.acquisition import log_expected_improvement
+from optim_compat._algorithms.surrogate.acquisition import log_expected_improvement, warp
 from optim_compat._algorithms.surrogate.gaussian_process import LEVEL_VARIANCE, GaussianProcess
 from optim_compat._algorithms.surrogate.geometry import Geometry
 
@@ -53,3 +53,7 @@ def test_absence_is_equally_far_from_every_value():
     squares = geometry.squared_distances(points, points, np.ones(2))
     np.testing.assert_allclose(squares[0], [0, 0.25, 0.25, 1.25, 1.25])
     np.testing.assert_allclose(squares, geometry.squared_gaps(points).sum(axis=0), atol=1e-15)
+
+
+def test_values_too_close_to_tell_apart_are_warped_to_one_level():
+    assert np.ptp(warp(np.array([0.0, 1e-323]))) == 0

@@ -91,10 +91,10 @@ def _has_quantiles(given: Any) -> bool:
 
 def _whole_numbers(given: Any) -> Dimension | None:
     """Return all the values of a discrete distribution, if they are a finite run of integers."""
-    low, high = map(float, given.support())
-    if not (low.is_integer() and high.is_integer()):
+    ends = given.support()
+    if not all(float(end).is_integer() for end in ends):
         return None
-    first, last = map(int, given.support())
+    first, last = map(int, ends)
     count = last - first + 1
     if np.allclose(given.pmf([first, last, (first + last) // 2]) * count, 1):
         return _integers(range(first, last + 1))
