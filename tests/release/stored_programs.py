@@ -19,10 +19,30 @@ PROBLEM = {
     "rng": 1,
 }
 METHODS = ["auto", "direct", "hybrid", "gps", "eps", "ops", "surrogate"]
+CAMPAIGNS = ["auto", "direct", "surrogate"]
 
 
 def fun(x):
     return np.nan if x[0] > 2 else float((x[0] - 0.7) ** 2 + abs(x[1] - 2))
+
+
+def bowl(x):
+    return float((x[0] - 0.7) ** 2 + (x[1] - 2 * x[0]) ** 4)
+
+
+def bowl_gradient(x):
+    bend = 4 * (x[1] - 2 * x[0]) ** 3
+    return np.array([2 * (x[0] - 0.7) - 2 * bend, bend, 0])
+
+
+def bowl_and_gradient(x):
+    return bowl(x), bowl_gradient(x)
+
+
+def with_derivatives(path, maxfev, fun=bowl, jac=bowl_gradient):
+    disc = oc.NonlinearConstraint(lambda x: x @ x, 0, 3, jac=lambda x: 2 * x)
+    options = {"jac": jac, "maxfev": maxfev, "checkpoint": path, "rng": 1}
+    return oc.minimize_auto(fun, [-1, 0.5, 1], bounds=BOUNDS, constraints=disc, **options)
 
 
 def objective(trial):
@@ -38,8 +58,8 @@ def open_study(path, sampler):
     )
 
 
-def half_run(method):
-    optimizer = oc.Optimizer(BOUNDS, method, maxfev=20, **PROBLEM)
+def half_run(method, checkpoint=None):
+    optimizer = oc.Optimizer(BOUNDS, method, maxfev=20, checkpoint=checkpoint, **PROBLEM)
     for _ in range(8):
         points = optimizer.ask(1)
         optimizer.tell(points, [fun(x) for x in points])
@@ -64,6 +84,13 @@ def write(folder):
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(content))
     oc.minimize_auto(fun, bounds=BOUNDS, maxfev=25, checkpoint=folder / "run.jsonl", **PROBLEM)
     open_study(folder / "study.journal", oc.DirectSampler(seed=1)).optimize(objective, n_trials=10)
+    with_derivatives(folder / "derivatives.jsonl", 6)
+    with_derivatives(folder / "value_and_gradient.jsonl", 6, bowl_and_gradient, True)
+    for method in CAMPAIGNS:
+        half_run(method, folder / f"campaign-{method}.jsonl")
+    planned = open_study(folder / "planned.journal", oc.DirectSampler(seed=1))
+    planned.optimize(objective, n_trials=8)
+    planned.ask().suggest_float("x", 0.01, 3, log=True)  # left running, with its plan half used
 
 
 if __name__ == "__main__":

@@ -1,14 +1,17 @@
 """What each release stored opens whole, and carries on without repeating an evaluation."""
 
+import json
 import pickle
 import shutil
 from pathlib import Path
 
 import numpy as np
+import optuna
 import pytest
 
 import optim_compat as oc
 from optim_compat._core.records import History
+from tests.release import stored_programs as programs
 from tests.release.stored_programs import BOUNDS, METHODS, PROBLEM, fun, objective, open_study
 
 
@@ -51,6 +54,47 @@ def test_checkpoint(folder, record):
         again, bounds=BOUNDS, maxfev=30, checkpoint=folder / "run.jsonl", **PROBLEM
     )
     assert (len(again.points), len(np.unique(result.history.x, axis=0))) == (5, 30)
+
+
+def points_with(fact, path):
+    lines = map(json.loads, path.read_text().splitlines()[1:])
+    return [tuple(line["x"]) for line in lines if fact in line]
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_checkpoint_with_derivatives(folder, together, record):
+    path = folder / ("value_and_gradient.jsonl" if together else "derivatives.jsonl")
+    facts = ("fun", "gradient", "jacobian", "constraints")
+    stored = {fact: points_with(fact, path) for fact in facts}
+    assert all(stored.values())
+    again = record(programs.bowl_and_gradient if together else programs.bowl)
+    result = programs.with_derivatives(path, 10, again, together or programs.bowl_gradient)
+    assert (len(again.points), result.nfev) == (4, 10)
+    assert result.njev >= len(stored["gradient"])
+    for fact in facts:  # whatever was computed again would have a second line
+        now = points_with(fact, path)
+        assert now[: len(stored[fact])] == stored[fact]
+        assert len(set(now)) == len(now)
+
+
+@pytest.mark.parametrize("method", programs.CAMPAIGNS)
+def test_checkpoint_with_a_pending_point(folder, method):
+    path = folder / f"campaign-{method}.jsonl"
+    asked, told = points_with("asked", path), points_with("fun", path)
+    optimizer = oc.Optimizer(BOUNDS, method, maxfev=20, checkpoint=path, **PROBLEM)
+    assert set(map(tuple, optimizer.result().history.x)) == set(told)
+    assert list(map(tuple, optimizer.ask(1))) == asked[8:]
+
+
+def test_running_trial_keeps_to_its_plan(folder):
+    study = open_study(folder / "planned.journal", oc.DirectSampler(seed=99))
+    running = study.trials[-1]
+    plan = running.system_attrs["optim_compat:plan"]["params"]
+    assert running.params.keys() < plan.keys()
+    trial = optuna.Trial(study, running._trial_id)
+    objective(trial)
+    numbers = {**trial.params, "kind": "ab".index(trial.params["kind"])}
+    assert numbers == {name: row[0] for name, row in plan.items()}
 
 
 @pytest.mark.parametrize("method", METHODS)
