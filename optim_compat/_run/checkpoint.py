@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._core.arrays import Array
+from .._storage.locking import open_locked
 from .checkpoint_format import (
     Contents,
     header_line,
@@ -21,7 +22,6 @@ from .checkpoint_format import (
 )
 from .driver import Driver
 from .ledger import Ledger
-from .locking import open_locked
 from .settings import Settings
 
 _SECONDS_BETWEEN_SYNCS = 1.0

@@ -13,8 +13,8 @@ from .._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Reply,
 from .._core.arrays import Array
 from .._core.records import Stage
 from .._core.stops import EXHAUSTED, HISTORY_FULL, Status, Stop
+from .._evaluation.objective import Outcome
 from .ledger import Key, Ledger, Log, keys_of
-from .objective import Outcome
 from .replies import Journal, Replies
 from .settings import Settings
 

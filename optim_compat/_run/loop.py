@@ -9,15 +9,15 @@ from scipy.optimize import OptimizeResult
 
 from .._core import checks
 from .._core.stops import Status, Stop
+from .._evaluation.objective import Objective, Outcome
+from .._evaluation.workers import Evaluate
 from .checkpoint import Checkpoint
 from .driver import Driver
 from .ledger import Key, points_of
-from .objective import Objective, Outcome
 from .progress import Progress
 from .replay import replay_rounds
 from .result import full_result
 from .settings import Settings
-from .workers import Evaluate
 
 _Tell: TypeAlias = Callable[[Key, Outcome], bool]
 

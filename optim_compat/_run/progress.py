@@ -11,9 +11,9 @@ from typing import Any, TextIO
 from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
+from .._evaluation.objective import Outcome
 from .driver import Driver
 from .ledger import Key
-from .objective import Outcome
 
 _SECONDS_BETWEEN_REDRAWS = 0.1
 _SECONDS_BETWEEN_LOG_LINES = 30.0

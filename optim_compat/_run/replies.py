@@ -8,8 +8,8 @@ import numpy as np
 
 from .._core.algorithm import Need, Observations, Reply
 from .._core.arrays import Array
+from .._evaluation.objective import read_gradient
 from .ledger import Key, Ledger, keys_of, points_of
-from .objective import read_gradient
 from .settings import Settings
 
 

@@ -13,9 +13,9 @@ from .._core.algorithm import Algorithm
 from .._core.constraints import Constraints
 from .._core.records import History
 from .._core.space import Space
+from .._evaluation.workers import Workers, read_workers
+from .._storage.warm_start import read_warm_start
 from .options import CommonOptions, Limits, read_catch, read_jac, read_seed
-from .warm_start import read_warm_start
-from .workers import Workers, read_workers
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import optim_compat as oc
-from optim_compat._run import locking
+from optim_compat._storage import locking
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import traceback
 
 import pytest
 
-from optim_compat._run.workers import read_workers
+from optim_compat._evaluation.workers import read_workers
 
 distributed = pytest.importorskip("distributed")
 

@@ -20,8 +20,8 @@ import numpy as np
 import pytest
 
 import optim_compat as oc
-from optim_compat._run.pools import PoolExecutor
-from optim_compat._run.workers import read_workers
+from optim_compat._evaluation.pools import PoolExecutor
+from optim_compat._evaluation.workers import read_workers
 
 CONTEXT = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork.*:DeprecationWarning")

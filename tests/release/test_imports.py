@@ -14,8 +14,11 @@ PACKAGE = Path(optim_compat.__file__).parent
 MAY_IMPORT = {
     "_core": set(),
     "_algorithms": {"_core"},
-    "_run": {"_core", "_algorithms"},
-    "_interfaces": {"_core", "_algorithms", "_run"},
+    "_evaluation": {"_core"},
+    "_storage": {"_core"},
+    "_run": {"_core", "_algorithms", "_evaluation", "_storage"},
+    "_tuning": {"_core", "_algorithms", "_storage", "_run"},
+    "_interfaces": {"_core", "_algorithms", "_evaluation", "_storage", "_run", "_tuning"},
     "_analysis": {"_core"},
     "plot": {"_core", "_analysis"},
 }

@@ -11,9 +11,9 @@ from optuna.trial import FrozenTrial
 
 from ..._core.records import check_format
 from ..._run.options import read_seed
-from ..._run.tuning.planning import plan_trial
-from ..._run.tuning.trials import Setting
-from ..._run.tuning.tuner import Tuner
+from ..._tuning.planning import plan_trial
+from ..._tuning.trials import Setting
+from ..._tuning.tuner import Tuner
 from .distributions import range_of, value_of
 from .study import StudyReader, own_trial, read_plan, settings_of, write_plan
 

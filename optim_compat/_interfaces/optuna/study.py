@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..._core.parameters import Range
 from ..._core.records import check_format
-from ..._run.tuning.trials import Setting, State, Trial
+from ..._tuning.trials import Setting, State, Trial
 from .distributions import number_of, range_of
 
 _PLAN_KEY = "optim_compat:plan"

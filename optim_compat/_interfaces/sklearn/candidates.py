@@ -9,7 +9,7 @@ from ..._algorithms.surrogate import Evidence
 from ..._core import checks
 from ..._core.arrays import Array, Indices
 from ..._core.parameters import Condition, ParameterSpace, Range
-from ..._run.tuning.tuner import Tuner
+from ..._tuning.tuner import Tuner
 from .dimensions import Dimension, identity, read_dimension
 
 Candidate = dict[str, Any]

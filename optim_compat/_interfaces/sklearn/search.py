@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 
 from ..._core import checks
 from ..._run.options import read_seed
-from ..._run.tuning.tuner import Tuner
+from ..._tuning.tuner import Tuner
 from .base import BatchedSearchCV, Batches, Fit
 from .candidates import Alternatives, Candidates
 

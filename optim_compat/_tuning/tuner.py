@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms import find_method
-from ..._algorithms.surrogate import Evidence, Surrogate, propose
-from ..._core import checks
-from ..._core.arrays import Array
-from ..._core.parameters import Parameter, ParameterSpace, Range, point_keys
-from ..optimizer import Optimizer
-from ..settings import own_option_names
+from .._algorithms import find_method
+from .._algorithms.surrogate import Evidence, Surrogate, propose
+from .._core import checks
+from .._core.arrays import Array
+from .._core.parameters import Parameter, ParameterSpace, Range, point_keys
+from .._run.optimizer import Optimizer
+from .._run.settings import own_option_names
 
 _NO_BUDGET = 2**53
 _REPEATS = 1000  # a method has ended once it has asked for this many points again,

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._core.arrays import Array, Indices
-from ..._core.conditions import Fork, Leaf, learn_rule
-from ..._core.parameters import Condition, ParameterSpace, Range
+from .._core.arrays import Array, Indices
+from .._core.conditions import Fork, Leaf, learn_rule
+from .._core.parameters import Condition, ParameterSpace, Range
 from .trials import State, Trial
 
 _MAX_VARIANTS = 32  # if a parameter has had more ranges than this, most are merged

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from ..._core.arrays import Array
-from ..._core.parameters import Range
+from .._core.arrays import Array
+from .._core.parameters import Range
 
 _REFERENCE_TRIALS = 50
 

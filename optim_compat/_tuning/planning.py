@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..._algorithms.surrogate import Evidence
-from ..._core.arrays import Array, Mask
-from ..._core.parameters import Range, point_keys
+from .._algorithms.surrogate import Evidence
+from .._core.arrays import Array, Mask
+from .._core.parameters import Range, point_keys
 from .layout import Layout
 from .trials import Setting, State, Trial, comparable_values, constraint_table
 from .tuner import Tuner

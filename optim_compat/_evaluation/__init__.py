@@ -1,0 +1,1 @@
+"""Calling `fun`: in this process, vectorized, or in workers."""
