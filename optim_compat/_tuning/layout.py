@@ -1,4 +1,4 @@
-"""Infer a `ParameterSpace` from trials, and place them in it."""
+"""Infer a `MixedSpace` from trials, and place them in it."""
 
 import itertools
 import math
@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .._algorithms.surrogate.parameters import Condition, MixedSpace, Range
 from .._core.arrays import Array, Indices
-from .._core.conditions import Fork, Leaf, learn_rule
-from .._core.parameters import Condition, ParameterSpace, Range
+from .conditions import Fork, Leaf, learn_rule
 from .trials import State, Trial
 
 _MAX_VARIANTS = 32  # if a parameter has had more ranges than this, most are merged
@@ -41,13 +41,13 @@ class Layout:
         self.points = self.points[:, : len(self.names)]
 
     @property
-    def space(self) -> ParameterSpace:
+    def space(self) -> MixedSpace:
         """The space for a trial that has not begun."""
-        return ParameterSpace(self.parameters, self._conditions)
+        return MixedSpace(self.parameters, self._conditions)
 
     def space_given(
         self, ranges: Mapping[str, Range | None], numbers: Mapping[str, float]
-    ) -> ParameterSpace:
+    ) -> MixedSpace:
         """Return the space for a trial of which some ranges and some numbers are settled."""
         conditions = dict(self._conditions)
         for column, name in enumerate(self.names):
@@ -55,7 +55,7 @@ class Layout:
                 conditions[column] = Condition([ranges[name]], Leaf(0))
         point = self.locate(numbers)
         fixed = {int(column): float(point[column]) for column in np.flatnonzero(~np.isnan(point))}
-        return ParameterSpace(self.parameters, conditions, fixed)
+        return MixedSpace(self.parameters, conditions, fixed)
 
     def locate(self, numbers: Mapping[str, float]) -> Array:
         """Return the point with these numbers."""

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from .._algorithms.surrogate import Evidence
+from .._algorithms.surrogate.parameters import Range, point_keys
 from .._core.arrays import Array, Mask
-from .._core.parameters import Range, point_keys
 from .layout import Layout
-from .trials import Setting, State, Trial, comparable_values, constraint_table
+from .trials import Setting, State, Trial, comparable_values, inequality_table
 from .tuner import Tuner
 
 _OVERDUE = 20  # later trials that must finish before a method stops waiting for a running one
@@ -68,7 +68,7 @@ def _evidence(layout: Layout, trials: Sequence[Trial], replays: bool) -> Evidenc
         running &= np.cumsum(~running[::-1])[::-1] < _OVERDUE
     finished = [trials[row] for row in np.flatnonzero(~running).tolist()]
     values = np.array([t.value for t in finished]) if replays else comparable_values(finished)
-    return Evidence(points[~running], values, constraint_table(finished), points[running])
+    return Evidence(points[~running], values, inequality_table(finished), points[running])
 
 
 def _doubts(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
+from .._algorithms.surrogate.parameters import Range
 from .._core.arrays import Array
-from .._core.parameters import Range
 
 _REFERENCE_TRIALS = 50
 
@@ -43,7 +43,8 @@ class Trial(NamedTuple):
     value: float
     progress: Mapping[int, float]
     """The values that it reported on its way, by step."""
-    constraints: Mapping[str, float]
+    inequalities: Mapping[str, float]
+    """Its constraints' values, satisfied when >= 0."""
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -51,10 +52,10 @@ class Trial(NamedTuple):
         return {**self.intended, **{name: each.number for name, each in self.settings.items()}}
 
 
-def constraint_table(trials: Sequence[Trial]) -> Array:
+def inequality_table(trials: Sequence[Trial]) -> Array:
     """Return a row for each trial and a column for each constraint, with NaN where unknown."""
-    names = sorted({name for trial in trials for name in trial.constraints})
-    columns = [[trial.constraints.get(name, np.nan) for trial in trials] for name in names]
+    names = sorted({name for trial in trials for name in trial.inequalities})
+    columns = [[trial.inequalities.get(name, np.nan) for trial in trials] for name in names]
     return np.array(columns, float).reshape(len(names), len(trials)).T
 
 

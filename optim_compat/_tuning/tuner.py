@@ -1,4 +1,4 @@
-"""Propose points of a `ParameterSpace` with any method, from the evidence alone."""
+"""Propose points of a `MixedSpace` with any method, from the evidence alone."""
 
 import math
 import threading
@@ -10,9 +10,9 @@ import numpy as np
 
 from .._algorithms import find_method
 from .._algorithms.surrogate import Evidence, Surrogate, propose
+from .._algorithms.surrogate.parameters import MixedSpace, Parameter, Range, point_keys
 from .._core import checks
 from .._core.arrays import Array
-from .._core.parameters import Parameter, ParameterSpace, Range, point_keys
 from .._run.optimizer import Optimizer
 from .._run.settings import own_option_names
 
@@ -48,7 +48,7 @@ class Tuner:
 
     def propose(
         self,
-        space: ParameterSpace,
+        space: MixedSpace,
         evidence: Evidence,
         stream: Sequence[int],
         penalty: Callable[[Array], Array] | None = None,
@@ -66,7 +66,7 @@ class Tuner:
         n_initial = math.inf if self.replays or spread else self.options.get("n_initial")
         return propose(space, evidence, self._rng(stream), n_initial, penalty)
 
-    def repeat(self, space: ParameterSpace, evidence: Evidence, stream: Sequence[int]) -> Array:
+    def repeat(self, space: MixedSpace, evidence: Evidence, stream: Sequence[int]) -> Array:
         """Return one of the least often tried points of a space that has run out."""
         points = space.snap(self._rng(stream).random((_REPEAT_CANDIDATES, len(space.parameters))))
         tries = Counter(point_keys(evidence.taken))
@@ -94,7 +94,7 @@ class Tuner:
             **self.options,
         )
 
-    def _replay(self, space: ParameterSpace, evidence: Evidence) -> Array | None:
+    def _replay(self, space: MixedSpace, evidence: Evidence) -> Array | None:
         free = [column for column in range(len(space.parameters)) if column not in space.fixed]
         if not free:
             return None
@@ -118,7 +118,7 @@ class _Run:
         self._answers = 0
 
     def next_point(
-        self, space: ParameterSpace, known: Mapping[bytes, float], pending: set[bytes]
+        self, space: MixedSpace, known: Mapping[bytes, float], pending: set[bytes]
     ) -> Array | None:
         cells = _even_cells([space.parameters[column] for column in self._free])
         while self._answers < _REPEATS + _REPEATS_PER_POINT * len(self.told):

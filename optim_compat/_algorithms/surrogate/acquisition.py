@@ -27,7 +27,7 @@ class Acquisition:
         points, succeeded, pending = evidence.points, evidence.succeeded, evidence.pending
         failed = ~succeeded & ~evidence.broken  # a broken constraint is reason enough for no value
         self._limits = [
-            _Limit(points, each, categorical) for each in _modelled(evidence.constraints)
+            _Limit(points, each, categorical) for each in _modelled(-evidence.inequalities)
         ]
         self._failure: _Limit | None = None
         if failed.any():
@@ -107,10 +107,10 @@ def log_expected_improvement(gain: Array, deviation: Array) -> Array:
     return np.log(deviation) + np.where(z < 0, below, above)
 
 
-def _modelled(constraints: Array) -> list[Array]:
+def _modelled(excesses: Array) -> list[Array]:
     """Return the constraints that have ever been broken, each on a scale of about 1."""
     columns = []
-    for column in np.clip(constraints.T, -1e150, 1e150):
+    for column in np.clip(excesses.T, -1e150, 1e150):
         if (column > 0).any():
             typical = max(np.median(np.abs(column[np.abs(column) > 0])), 1e-150)
             scaled = np.arcsinh(np.clip(column / typical, -100, 100))

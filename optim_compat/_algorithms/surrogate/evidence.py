@@ -12,7 +12,7 @@ _LEADERS = 6
 
 @dataclass(frozen=True)
 class Evidence:
-    """Finished and pending points of a `ParameterSpace`, oldest first.
+    """Finished and pending points of a `MixedSpace`, oldest first.
 
     Attributes
     ----------
@@ -20,15 +20,15 @@ class Evidence:
         The finished points.
     values : (n,) array
         Their values, to be minimized; NaN or +inf where the evaluation failed.
-    constraints : (n, m) array
-        Their constraint values, feasible up to 0; NaN where unknown.
+    inequalities : (n, m) array
+        Their constraints' values, satisfied when >= 0; NaN where unknown.
     pending : (p, d) array
         Points that are being evaluated.
     """
 
     points: Array
     values: Array
-    constraints: Array
+    inequalities: Array
     pending: Array
 
     @property
@@ -39,7 +39,7 @@ class Evidence:
     @property
     def broken(self) -> Mask:
         """Which finished points break a constraint."""
-        return np.asarray((self.constraints > 0).any(axis=1))
+        return np.asarray((self.inequalities < 0).any(axis=1))
 
     @property
     def is_informative(self) -> bool:
@@ -76,9 +76,9 @@ class Evidence:
 
     def ranking(self) -> Indices:
         """Return the rows from best to worst: feasible by value, infeasible, then failed."""
-        violations = np.fmax(self.constraints, 0).max(axis=1, initial=0)
+        violations = np.fmax(-self.inequalities, 0).max(axis=1, initial=0)
         return np.lexsort((self.values, violations, ~self.succeeded))
 
     def subset(self, rows: Indices, pending: Array) -> "Evidence":
         """Return some of the finished points, with other pending ones."""
-        return Evidence(self.points[rows], self.values[rows], self.constraints[rows], pending)
+        return Evidence(self.points[rows], self.values[rows], self.inequalities[rows], pending)

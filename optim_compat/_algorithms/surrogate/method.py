@@ -7,10 +7,10 @@ import numpy as np
 from ..._core import checks
 from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Request, Steps
 from ..._core.arrays import Array
-from ..._core.parameters import ParameterSpace, Range
 from ..._core.space import Space
 from ..._core.stops import EXHAUSTED, Status, Stop
 from .evidence import Evidence
+from .parameters import MixedSpace, Range
 from .proposal import propose
 
 _QUIET_EVALUATIONS = 15
@@ -57,10 +57,10 @@ class Surrogate(Algorithm):
     def _evidence(self) -> Evidence:
         seen, snap = self.problem.observe(), self._grid.snap
         margins = seen.inequalities if len(seen.points) else np.empty((0, 0))
-        return Evidence(snap(seen.points), seen.fun, -margins, snap(seen.pending))
+        return Evidence(snap(seen.points), seen.fun, margins, snap(seen.pending))
 
 
-def _grid(space: Space) -> ParameterSpace:
+def _grid(space: Space) -> MixedSpace:
     """Describe the cube, with cells that are no narrower than `xtol` and whole in integers."""
     resolution: Array = np.abs(np.spacing(np.maximum(-space.lower, space.upper)))[space.free]
     tolerances = np.maximum(space.tolerance(0.0), 2 * resolution / space.scale)
@@ -73,4 +73,4 @@ def _grid(space: Space) -> ParameterSpace:
             ranges.append(Range.of_indices(cells))
         else:
             ranges.append(Range(0.0, 1.0))
-    return ParameterSpace(ranges)
+    return MixedSpace(ranges)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._core.arrays import Array, Mask
-from ..._core.parameters import ParameterSpace, point_keys
 from .acquisition import Acquisition
 from .evidence import Evidence
 from .geometry import Geometry
+from .parameters import MixedSpace, point_keys
 
 MAX_MODELLED = 300  # finished points; this bounds the time and memory of a proposal
 MAX_PENDING = 64
@@ -28,7 +28,7 @@ STALLED_SHARE = 0.01
 
 
 def propose(
-    space: ParameterSpace,
+    space: MixedSpace,
     evidence: Evidence,
     rng: np.random.Generator,
     n_initial: float | None = None,
@@ -38,7 +38,7 @@ def propose(
 
     Parameters
     ----------
-    space : ParameterSpace
+    space : MixedSpace
         Where to search.
     evidence : Evidence
         The finished and pending points.
@@ -91,7 +91,7 @@ class _Candidates:
 
     def __init__(
         self,
-        space: ParameterSpace,
+        space: MixedSpace,
         taken: Array,
         penalty: Callable[[Array], Array] | None,
         rng: np.random.Generator,
@@ -151,7 +151,7 @@ def _spread_out(
 
 
 def _neighbours(
-    space: ParameterSpace,
+    space: MixedSpace,
     parents: Array,
     count: int,
     steps: tuple[float, float],

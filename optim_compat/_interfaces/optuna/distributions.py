@@ -10,8 +10,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+from ..._algorithms.surrogate.parameters import Range
 from ..._core import checks
-from ..._core.parameters import Range
 
 _Distribution = TypeVar("_Distribution", bound=BaseDistribution)
 

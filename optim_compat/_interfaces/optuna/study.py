@@ -10,7 +10,7 @@ from optuna.samplers import PartialFixedSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from ..._core.parameters import Range
+from ..._algorithms.surrogate.parameters import Range
 from ..._core.records import check_format
 from ..._tuning.trials import Setting, State, Trial
 from .distributions import number_of, range_of
@@ -121,7 +121,8 @@ def _translate(study: Study, trial: FrozenTrial, fixed: Mapping[str, float]) -> 
         value, state = progress[max(progress)], State.PRUNED
     intended = {name: setting.number for name, setting in read_plan(trial).items()} | dict(fixed)
     constraints = _constraints(trial) if trial.state.is_finished() else {}
-    return Trial(trial.number, state, settings_of(trial), intended, value, progress, constraints)
+    inequalities = {name: -excess for name, excess in constraints.items()}
+    return Trial(trial.number, state, settings_of(trial), intended, value, progress, inequalities)
 
 
 def _constraints(trial: FrozenTrial) -> Mapping[str, float]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.surrogate import Evidence
+from ..._algorithms.surrogate.parameters import Condition, MixedSpace, Range
 from ..._core import checks
 from ..._core.arrays import Array, Indices
-from ..._core.parameters import Condition, ParameterSpace, Range
 from ..._tuning.tuner import Tuner
 from .dimensions import Dimension, identity, read_dimension
 
@@ -41,7 +41,7 @@ class Alternatives:
                     parameters += [dimension.parameter] * (column == len(parameters))
                     self._columns[-1][name] = column
         conditions = {c: self._condition(c, parameters[c]) for c in shared.values()}
-        self.space = ParameterSpace(
+        self.space = MixedSpace(
             parameters or [self._switch], conditions if self._has_switch else {}
         )
 

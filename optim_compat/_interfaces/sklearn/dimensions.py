@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 
+from ..._algorithms.surrogate.parameters import Levels, Parameter, Range
 from ..._core import checks
-from ..._core.parameters import Levels, Parameter, Range
 from ..optuna.distributions import range_of, value_of
 
 _TAIL = 1e-3  # the ends of a distribution are often infinite or not allowed, as 0 is for C

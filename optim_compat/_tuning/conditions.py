@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Indices
-from .parameters import Range
+from .._algorithms.surrogate.parameters import Range
+from .._core.arrays import Array, Indices
 
 _MAX_DEPTH = 6
 _ROWS_PER_END = 100  # of each label's rows, the oldest and newest this many are used

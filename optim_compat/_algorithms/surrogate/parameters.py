@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Indices, Mask
+from ..._core.arrays import Array, Indices, Mask
 
 
 class Range(NamedTuple):
@@ -100,9 +100,10 @@ class Condition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ParameterSpace:
-    """Parameters in the order in which they are chosen.
+class MixedSpace:
+    """Numbers and categories, some of them conditional, in the order in which they are chosen.
 
+    The core's `Space` is a box, in which every point has every variable and all are ordered.
     `conditions` and `fixed` (positions that are already decided) are keyed by column.
     """
 
