@@ -7,9 +7,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from optim_compat._algorithms.surrogate import gaussian_process
-from optim_compat._algorithms.surrogate.acquisition import log_expected_improvement, warp
+from optim_compat._algorithms.surrogate.acquisition import log_expected_improvement
 from optim_compat._algorithms.surrogate.gaussian_process import LEVEL_VARIANCE, GaussianProcess
 from optim_compat._algorithms.surrogate.geometry import Geometry
+from optim_compat._algorithms.surrogate.values import ValueModel, Warp
 
 
 def test_posterior_equals_scikit_learns_and_finds_the_relevant_variable():
@@ -56,4 +57,14 @@ def test_absence_is_equally_far_from_every_value():
 
 
 def test_values_too_close_to_tell_apart_are_warped_to_one_level():
-    assert np.ptp(warp(np.array([0.0, 1e-323]))) == 0
+    values = np.array([0.0, 1e-323])
+    assert np.ptp(Warp(values)(values)) == 0
+
+
+def test_mean_and_noise_are_in_the_units_of_the_values():
+    rng = np.random.default_rng(0)
+    points = rng.random((80, 1))
+    values = 500 + 100 * (points[:, 0] - 0.4) ** 2 + rng.normal(size=80)
+    model, lowest = ValueModel(points, values, np.zeros(1, bool)), np.array([[0.4]])
+    assert model.mean(lowest) == pytest.approx(500, abs=1)
+    assert 0.5 < model.noise(lowest)[0] < 2

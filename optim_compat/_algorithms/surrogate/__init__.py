@@ -3,5 +3,6 @@
 from .evidence import Evidence
 from .method import Surrogate
 from .proposal import propose
+from .values import ValueModel
 
-__all__ = ["Evidence", "Surrogate", "propose"]
+__all__ = ["Evidence", "Surrogate", "ValueModel", "propose"]

@@ -8,10 +8,8 @@ from scipy.special import erfcx, log_ndtr, ndtr
 from ..._core.arrays import Array, Mask
 from .evidence import Evidence
 from .gaussian_process import MIN_NOISE, GaussianProcess
+from .values import ValueModel
 
-WARP_OFFSET = 0.8  # in typical excesses over the best value, like the cap
-WARP_CAP = 10.0
-OPTIMISM = 0.2  # unexplored places are expected to be this many standard deviations above par
 DOUBT = 1.35  # a kernel fitted to the same few points is surer of itself than it should be
 LEAST_GAIN = 0.03  # standard deviations; on a plateau, a smaller gain counts as none
 MAX_CONSTRAINT_MODELS = 3  # more constraints than this share one model, of the worst of them
@@ -37,8 +35,7 @@ class Acquisition:
 
         self._objective: GaussianProcess | None = None
         if evidence.feasible.any():
-            targets = warp(evidence.values[succeeded])
-            model = GaussianProcess.fit(points[succeeded], targets, categorical)
+            model = ValueModel(points[succeeded], evidence.values[succeeded], categorical).process
             self._best = model.predict(points[evidence.feasible])[0].min()
             if evidence.is_on_plateau:
                 model, self._best = model.smoothed(), self._best - LEAST_GAIN
@@ -83,18 +80,6 @@ class _Limit:
         """Return by how many standard deviations each point is expected to keep the limit."""
         mean, deviation = self.model.predict(points)
         return np.asarray((self.limit - mean) / deviation)
-
-
-def warp(values: Array) -> Array:
-    """Standardize values on a log scale, on which disasters cannot hide the good ones' order."""
-    finite = values[np.isfinite(values)]
-    values = np.maximum(values, finite.min(initial=np.finfo(float).max))
-    excess = values / 2 - values.min() / 2
-    if not excess.any():
-        return excess
-    typical = np.quantile(excess[excess > 0], 0.5, method="lower")
-    warped = np.log(np.minimum(excess / WARP_CAP, typical) / typical * WARP_CAP + WARP_OFFSET)
-    return (warped - warped.mean()) / (warped.std() or 1.0) + OPTIMISM
 
 
 def log_expected_improvement(gain: Array, deviation: Array) -> Array:
