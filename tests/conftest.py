@@ -31,3 +31,10 @@ class Recorder:
 @pytest.fixture(scope="session")
 def record():
     return Recorder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call():
+    """Let tests share worker processes, which a change of the environment would replace."""
+    os.environ.pop("PYTEST_CURRENT_TEST", None)
+    return (yield)

@@ -1,125 +1,142 @@
-"""What goes to a worker, and what comes back when the objective raises."""
+"""What the user's executor, pool or map is given to call."""
 
-import contextlib
-import pickle
-import traceback
+import functools
+import math
+import multiprocessing
+import os
+import threading
+import uuid
+from collections.abc import Callable
 from typing import Any
 
-from joblib import wrap_non_picklable_objects
+import numpy as np
 
-from .._core.arrays import Array
-from .objective import Objective, Outcome
+from .engine import Unfinished
+from .programs import ThreadPrograms, end_with
+from .raised import Raised
+from .shipping import pack_for_pool, unpack_in_pool
+from .time_limit import OutOfTime, call_within
+
+_BYTES_WORTH_A_ROUND_TRIP = 100_000
+_FUNCTIONS_KEPT = 2  # by a worker, which is not told when a run ends, and may serve several
+_worker = threading.local()  # so that Dask's threads do not share one copy of `args`
+
+
+class Skipped:
+    """Stands for the outcome of a call that was no longer wanted."""
+
+
+class NeedsFunction:
+    """Stands for the outcome of a call whose worker has yet to be sent the function."""
 
 
 class Task:
-    """The objective as workers call it. It never raises, so that a map loses no other value.
+    """The function as workers call it. It never raises, so that a map loses no other value.
+
+    It is pickled once, if at all. A worker in another process keeps it, so if it is large, it goes
+    along only with the calls made through `with_function`.
 
     Attributes
     ----------
     cancelled
-        Once set, calls in this process return `NotStarted` at once.
+        Once set, calls in this process return `Skipped` at once.
     """
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, function: Callable[[Any], Any], timeout: float, initializer: Any) -> None:
         self.cancelled = False
-        self._objective = objective
-        self._portable: Any = None
+        self._function, self._timeout, self._initializer = function, timeout, initializer
+        self._name, self._owner = uuid.uuid4().hex, os.getpid()
+        self._packed: bytes | None = None
+        self._packing = threading.Lock()
+        self._programs: set[ThreadPrograms] = set()
 
-    def __call__(self, x: Array) -> "Outcome | Failure | NotStarted":
+    def __call__(self, payload: Any) -> Any:
         if self.cancelled:
-            return NotStarted()
-        try:
-            return self._objective.evaluate(x.copy())  # Dask's arrays may be read-only
-        except BaseException as error:
-            self.cancelled = True
-            return Failure(error)
+            return Skipped()
+        outcome = _attempt(functools.partial(self._call_here, payload), self._timeout)
+        self.cancelled |= isinstance(outcome, Raised)
+        return outcome
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self._portable is None:
-            self._portable = _portable(self._objective)
-        return Task, (self._portable,)
+        return self._reduce(is_asked_for=False)
 
-    def check_pickles(self) -> None:
-        """Refuse an objective that cannot be sent to another process."""
+    def with_function(self) -> Callable[[Any], Any]:
+        return _WithFunction(self)
+
+    def pack(self) -> bytes:
+        """Return the pickled function, or refuse one that cannot go to another process."""
+        with self._packing:
+            if self._packed is None:
+                self._packed = pack_for_pool(self._function, self._initializer)
+        return self._packed
+
+    def end_programs(self) -> None:
+        """End the programs of the calls that are running in this process."""
+        for programs in list(self._programs):
+            programs.end()
+
+    def _call_here(self, payload: Any) -> Any:
+        self._programs.add(programs := ThreadPrograms())
         try:
-            pickle.dumps(_by_value(self._objective))
-        except Exception as error:
-            raise TypeError(
-                f"With workers, fun and args go to other processes, but cannot be pickled: {error}"
-                ". Make that object inside fun, or pass a ThreadPoolExecutor as workers."
-            ) from error
+            return self._function(_own_copy(payload))
+        finally:
+            self._programs.discard(programs)
+
+    def _reduce(self, is_asked_for: bool) -> tuple[Any, ...]:
+        packed = self.pack()
+        goes_along = is_asked_for or len(packed) < _BYTES_WORTH_A_ROUND_TRIP
+        return _Sent, (self._name, packed if goes_along else None, self._timeout, self._owner)
 
 
-class NotStarted:
-    """Stands for the value of a point that was no longer wanted."""
+class _WithFunction:
+    def __init__(self, task: Task) -> None:
+        self._task = task
 
-
-class Failure:
-    """An exception from the objective, which keeps its type and traceback between processes."""
-
-    def __init__(self, error: BaseException) -> None:
-        self.error = error
+    def __call__(self, payload: Any) -> Any:
+        return self._task(payload)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        error = self.error
-        text = "".join(traceback.format_exception(error))
-        return _rebuild_failure, (_pickled_error(error), f"{type(error).__name__}: {error}", text)
+        return self._task._reduce(is_asked_for=True)
 
 
-class WorkerTraceback(Exception):
-    """Shows where in a worker an exception was raised, as that exception's cause."""
+class _Sent:
+    """A task that has been pickled. It unpacks when called, as an error before would end a pool."""
+
+    def __init__(self, name: str, packed: bytes | None, timeout: float, owner: int) -> None:
+        self._name, self._packed, self._timeout, self._owner = name, packed, timeout, owner
+
+    def __call__(self, payload: Any) -> Any:
+        functions = vars(_worker).setdefault("functions", {})
+        if self._name not in functions:
+            if self._packed is None:
+                return NeedsFunction()
+            try:
+                functions[self._name] = unpack_in_pool(self._packed)
+            except Exception as error:
+                return Raised(error)
+            while len(functions) > _FUNCTIONS_KEPT:
+                del functions[next(iter(functions))]
+            if getattr(multiprocessing.parent_process(), "pid", None) == self._owner:
+                _end_with_parent(os.getpid(), self._owner)
+        call = functools.partial(functions[self._name], _own_copy(payload))
+        return _attempt(call, self._timeout)
 
 
-def _pickled_error(error: BaseException) -> bytes:
-    """Pickle an exception, even one whose constructor does not take its own ``args``."""
-    with contextlib.suppress(Exception):
-        copy = pickle.loads(whole := _dumps(error))
-        if type(copy) is type(error) and str(copy) == str(error):
-            return whole
-    args = error.args if _survives(error.args) else (str(error),)
-    attributes = {name: value for name, value in vars(error).items() if _survives(value)}
-    with contextlib.suppress(Exception):
-        return _dumps((type(error), args, attributes))
-    return b""
+@functools.cache
+def _end_with_parent(worker: int, parent: int) -> None:
+    """Keep a killed run's evaluations from going on beside those of its resumption."""
+    end_with(parent)
 
 
-def _rebuild_failure(pickled: bytes, headline: str, text: str) -> Failure:
+def _own_copy(payload: Any) -> Any:
+    """Dask's arrays may be read-only, and a thread's is the one that an error would name."""
+    return payload.copy() if isinstance(payload, np.ndarray) else payload
+
+
+def _attempt(call: Callable[[], Any], timeout: float) -> Any:
     try:
-        error = pickle.loads(pickled)
-        if isinstance(error, tuple):
-            kind, args, attributes = error
-            error = kind.__new__(kind)
-            error.args = args
-            vars(error).update(attributes)
-    except Exception:  # its class may exist only on the worker's machine
-        error = RuntimeError(f"fun raised an exception that cannot leave its worker. {headline}")
-    error.__cause__ = WorkerTraceback(f"\n{text.rstrip()}")
-    return Failure(error)
-
-
-def _survives(value: Any) -> bool:
-    try:
-        pickle.loads(_dumps(value))
-    except Exception:
-        return False
-    return True
-
-
-def _dumps(value: Any) -> bytes:
-    return pickle.dumps(_portable(value))
-
-
-def _portable(value: Any) -> Any:
-    """Return `value`, wrapped for cloudpickle only if need be.
-
-    A pool that can find a function by name should, as its workers may have set up its globals.
-    """
-    try:
-        pickle.dumps(value)
-    except Exception:
-        return _by_value(value)
-    return value
-
-
-def _by_value(value: Any) -> Any:
-    return wrap_non_picklable_objects(value, keep_wrapper=False)
+        return call() if timeout == math.inf else call_within(timeout, call)
+    except OutOfTime:
+        return Unfinished.TIMED_OUT
+    except BaseException as error:
+        return Raised(error)

@@ -1,39 +1,59 @@
 """Reading ``workers``, and getting them ready for a run."""
 
-import abc
 import contextlib
 import math
 import multiprocessing
 import multiprocessing.pool
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 from joblib import cpu_count
 
 from .._core import checks
-from .._core.arrays import Array
-from .objective import Objective
-from .pools import PoolExecutor, own_pool
-from .rounds import Deliver, through_executor, through_map
-from .task import Task
+from .cluster import Cluster, threads_of
+from .engine import Engine, Job, Serial
+from .executors import Futures, PoolExecutor
+from .maps import Map
+from .processes import Processes
+from .shipping import UNKNOWN
 
-Evaluate: TypeAlias = Callable[[Array, Deliver], None]
-"""Delivers each point as it finishes, and raises only when no other is still running."""
+Evaluate = Callable[[Any, Callable[[int, Any], bool]], None]
 
 
 @dataclass(frozen=True)
-class Workers(abc.ABC):
+class Workers:
     """A way to evaluate `count` points at once."""
 
     count: int
+    engine: Callable[[Job, int], Engine]
 
-    @abc.abstractmethod
-    def start(self, objective: Objective) -> contextlib.AbstractContextManager[Evaluate]:
-        """Get ready to evaluate, for the length of one run."""
+    @contextlib.contextmanager
+    def start(self, objective: Any) -> Iterator[Evaluate]:
+        """Get ready to evaluate in rounds, for the length of one run."""
+
+        def evaluate(points: Any, deliver: Callable[[int, Any], bool]) -> None:
+            engine.submit([(deliver, row) for row in range(len(points))], points)
+            while engine.outstanding:
+                engine.wait()
+
+        job = Job(
+            objective.evaluate,
+            lambda ticket, outcome: ticket[0](ticket[1], outcome),
+            is_sound=lambda outcome: outcome == outcome,
+        )
+        with start_engine(self, job) as engine:
+            yield evaluate
+
+
+def start_engine(workers: Workers | None, job: Job) -> Engine:
+    """Return the engine for a job, to be used in a ``with`` statement, or refuse the job."""
+    if workers is not None:
+        return workers.engine(job, workers.count)
+    return Serial(job) if job.timeout == math.inf else _own_processes(job, 1)
 
 
 def read_workers(given: Any) -> Workers | None:
@@ -46,21 +66,20 @@ def read_workers(given: Any) -> Workers | None:
                 f"workers must be a positive whole number, or -1 for one per core, not {given}."
             )
         count = cpu_count() if given == -1 else int(float(given))
-        return _Processes(count) if count > 1 else None
+        return Workers(count, _own_processes) if count > 1 else None
     is_map = getattr(given, "__name__", None) in ("map", "imap", "imap_unordered")
     owner = getattr(given, "__self__", given) if is_map else given
     if _is_dask(owner, "Client"):
-        return _Cluster(_threads_of(owner) or _guess_count(), owner)
+        owner = owner.get_executor()
+    if _is_dask(owner, "ClientExecutor"):
+        engine = partial(Cluster, client=owner._client, executor=owner)
+        return Workers(threads_of(owner._client) or _guess_count(), engine)
     if isinstance(owner, multiprocessing.pool.Pool):
-        count = vars(owner)["_processes"]
-        return _Executor(count, PoolExecutor(owner), count)
+        return _through(PoolExecutor(owner), vars(owner)["_processes"], owner)
     if isinstance(owner, Executor):
-        count = _size_of(owner)
-        return _Executor(count or _guess_count(), owner, count or math.inf)
-    if given is map:
-        return _Map(1, map)
-    if callable(given) and not isinstance(given, type):
-        return _Map(_guess_count(), given)
+        return _through(owner, _size_of(owner), owner)
+    if given is map or (callable(given) and not isinstance(given, type)):
+        return Workers(1 if given is map else _guess_count(), partial(Map, mapper=given))
     raise TypeError(
         "workers must be a number of processes, a map-like callable, a concurrent.futures.Executor "
         f"or a Dask Client, not {checks.describe(given)}."
@@ -74,14 +93,8 @@ def _is_dask(given: Any, name: str) -> bool:
     )
 
 
-def _threads_of(client: Any) -> int:
-    return sum(client.nthreads().values())
-
-
 def _size_of(executor: Any) -> int:
     """Return an executor's number of workers, for which there is no public name; 0 if unknown."""
-    if _is_dask(executor, "ClientExecutor"):
-        return _threads_of(executor._client)
     sizes = (getattr(executor, name, None) for name in ("_max_workers", "num_workers"))
     return next((size for size in sizes if isinstance(size, int)), 0)
 
@@ -90,54 +103,19 @@ def _guess_count() -> int:
     return max(cpu_count(), 2)
 
 
-class _Processes(Workers):
-    @contextlib.contextmanager
-    def start(self, objective: Objective) -> Iterator[Evaluate]:
-        task, count = Task(objective), self.count
-        if multiprocessing.current_process().daemon:
-            checks.warn("A daemonic process cannot start workers, so evaluation is serial.")
-            yield partial(through_map, map, task, count=count)
-            return
-        task.check_pickles()
-        with own_pool(count) as pool:  # which kills its workers on the way out of an interrupt
-            yield partial(
-                through_executor, pool, task, count=count, window=count, waits_after_interrupt=False
-            )
+def _own_processes(job: Job, count: int) -> Engine:
+    if not multiprocessing.current_process().daemon:
+        return Processes(job, count)
+    if job.timeout < math.inf:
+        raise ValueError(
+            "eval_timeout needs a worker process, which a daemonic process cannot start. Pass a "
+            "ThreadPoolExecutor as workers."
+        )
+    checks.warn("A daemonic process cannot start workers, so evaluation is serial.")
+    return Map(job, count, map)
 
 
-@dataclass(frozen=True)
-class _Executor(Workers):
-    executor: Executor
-    window: float
-
-    @contextlib.contextmanager
-    def start(self, objective: Objective) -> Iterator[Evaluate]:
-        task = Task(objective)
-        yield partial(through_executor, self.executor, task, count=self.count, window=self.window)
-
-
-@dataclass(frozen=True)
-class _Cluster(Workers):
-    client: Any
-
-    @contextlib.contextmanager
-    def start(self, objective: Objective) -> Iterator[Evaluate]:
-        task = Task(objective)
-        task.check_pickles()
-        executor = self.client.get_executor(pure=False)
-
-        def evaluate(points: Array, deliver: Deliver) -> None:
-            # Asked anew for each round, as a batch system's workers join one by one.
-            window = _threads_of(self.client) or self.count
-            through_executor(executor, task, points, deliver, count=self.count, window=window)
-
-        yield evaluate
-
-
-@dataclass(frozen=True)
-class _Map(Workers):
-    mapper: Callable[..., Iterable[Any]]
-
-    @contextlib.contextmanager
-    def start(self, objective: Objective) -> Iterator[Evaluate]:
-        yield partial(through_map, self.mapper, Task(objective), count=self.count)
+def _through(executor: Executor, size: int, owner: Any) -> Workers:
+    initializer = getattr(owner, "_initializer", UNKNOWN)
+    engine = partial(Futures, executor=executor, window=size or math.inf, initializer=initializer)
+    return Workers(size or _guess_count(), engine)

@@ -20,7 +20,7 @@ import numpy as np
 import pytest
 
 import optim_compat as oc
-from optim_compat._evaluation.pools import PoolExecutor
+from optim_compat._evaluation.executors import PoolExecutor
 from optim_compat._evaluation.workers import read_workers
 
 CONTEXT = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")

@@ -1,0 +1,99 @@
+"""A Dask cluster, whose workers come and go."""
+
+import math
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from .engine import Call, Job
+from .executors import Futures, Lost
+
+_SECONDS_BETWEEN_COUNTS = 0.5
+
+
+def threads_of(client: Any) -> int:
+    return sum(client.nthreads().values())
+
+
+class Cluster(Futures):
+    """Keeps a call on each of the cluster's threads.
+
+    Dask blames a worker's death on all that the worker had, so each suspect is tried again alone.
+    """
+
+    def __init__(self, job: Job, count: int, client: Any, executor: Any) -> None:
+        super().__init__(job, count, executor, window=count, initializer=None)
+        self._task.pack()
+        self._client = client
+        self._keys: dict[Future[Any], str] = {}
+        self._processing: set[str] = set()
+        self._next_count = -math.inf
+        self._suspects: deque[Call] = deque()
+        self._alone: Call | None = None
+
+    @property
+    def outstanding(self) -> int:
+        return super().outstanding + len(self._suspects)
+
+    @property
+    def room(self) -> int:
+        return 0 if self._suspects or self._alone else super().room
+
+    def drop(self) -> None:
+        super().drop()
+        self._suspects.clear()
+
+    def _start_waiting(self) -> None:
+        if not self._flights:
+            self._alone = self._suspects.popleft() if self._suspects else None
+            if self._alone:
+                self._start(self._alone, with_function=True)
+        if not self._suspects and not self._alone:
+            super()._start_waiting()
+
+    def _submit(self, task: Callable[[Any], Any], payload: Any) -> Future[Any]:
+        import dask
+
+        key = f"evaluation-{uuid.uuid4().hex}"
+        # Dask's advice against large tasks is for those who send them every time.
+        large = {"distributed.admin.large-graph-warning-threshold": "1 PB"}
+        with dask.config.set({} if task is self._task else large):
+            future = self._executor.submit(task, payload, key=key, pure=False)
+        self._keys[future] = key
+        return future
+
+    def _look(self, seconds: float) -> None:
+        super()._look(seconds)
+        self._keys = {future: self._keys[future] for future in self._flights}
+        if time.monotonic() >= self._next_count and self._client.status == "running":
+            self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
+            self._take_stock()
+
+    def _take_stock(self) -> None:
+        threads = threads_of(self._client)
+        self._window = threads or self.count + len(self._given_up)
+        if self.job.timeout < math.inf:
+            self._processing = {key for keys in self._client.processing().values() for key in keys}
+            for future, flight in self._flights.items():
+                if not self._is_with_a_worker(future):
+                    flight.deadline = math.inf
+        if self._is_dropping and not threads:  # then nothing is running, or about to
+            while self._flights:
+                self._flights.popitem()[0].cancel()
+
+    def _is_with_a_worker(self, future: Future[Any]) -> bool:
+        return self._keys[future] in self._processing
+
+    def _land(self, call: Call, outcome: Any, flying: list[Call]) -> None:
+        from distributed import KilledWorker
+
+        if not (isinstance(outcome, Lost) and isinstance(outcome.error, KilledWorker)):
+            super()._land(call, outcome, flying)
+        elif call is self._alone or (self._window == 1 and len(flying) == 1):
+            error = KilledWorker(self.job.describe(call.payload), *outcome.error.args[1:])
+            self._finished.append((call, self._death(error, KilledWorker)))
+        else:
+            self._suspects.append(call)

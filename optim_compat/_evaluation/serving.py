@@ -1,0 +1,80 @@
+"""The life of one of our own worker processes."""
+
+import contextlib
+import faulthandler
+import gc
+import math
+import os
+import pickle
+import sys
+import time
+from typing import Any
+
+import cloudpickle
+import psutil
+
+from .raised import Raised
+
+_LEAKED_BYTES = 300_000_000  # as in loky: the growth at which a worker makes way for a new one
+_SECONDS_BETWEEN_WEIGHINGS = 1.0
+
+
+def serve(pipe: Any) -> None:
+    """Answer each pickled (function, payload) with an empty message, and then its outcome.
+
+    A function of None means the last one, an empty one ends a run, and two Nones end the process.
+    """
+    with contextlib.suppress(Exception):  # there may be no stderr
+        faulthandler.enable()
+    folder, environment = os.getcwd(), dict(os.environ)
+    function, packed, scale = None, b"", _Scale()
+    with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
+        while (message := pipe.recv()) != (None, None):
+            if message[0] is not None:
+                function, packed, scale = None, message[0], _Scale()
+            if (payload := message[1]) is None:
+                continue
+            del message
+            try:
+                if function is None:
+                    _restore(folder, environment)
+                    function, packed = pickle.loads(packed), b""
+                argument = pickle.loads(payload)
+                pipe.send_bytes(b"")
+                answer = cloudpickle.dumps((function(argument), scale.shows_leak()))
+            except BaseException as error:
+                answer = cloudpickle.dumps((Raised(error), False))
+            for stream in (sys.stdout, sys.stderr):  # the process may be killed at any time
+                with contextlib.suppress(Exception):
+                    stream.flush()
+            pipe.send_bytes(answer)
+
+
+def _restore(folder: str, environment: dict[str, str]) -> None:
+    """Undo what an earlier run's function may have changed."""
+    os.chdir(folder)
+    for name in os.environ.keys() - environment.keys():
+        del os.environ[name]
+    os.environ.update(environment)
+
+
+class _Scale:
+    """Weighs the process against what it was after a run's first call."""
+
+    def __init__(self) -> None:
+        self._limit = math.inf
+        self._next = -math.inf
+
+    def shows_leak(self) -> bool:
+        if time.monotonic() < self._next:
+            return False
+        self._next = time.monotonic() + _SECONDS_BETWEEN_WEIGHINGS
+        if self._limit == math.inf:
+            self._limit = _size() + _LEAKED_BYTES
+        if _size() > self._limit:
+            gc.collect()
+        return _size() > self._limit
+
+
+def _size() -> int:
+    return psutil.Process().memory_info().rss
