@@ -12,6 +12,7 @@ __all__ = [
     "NonlinearConstraint",
     "OptimizeResult",
     "Optimizer",
+    "OutputConstraint",
     "direct",
     "fit_landscape",
     "minimize",
@@ -36,6 +37,7 @@ _HOMES = {
     "OptimizeResult": "scipy.optimize",
     "CommonOptions": "._run.options",
     "Optimizer": "._run.optimizer",
+    "OutputConstraint": "._core.output_constraint",
     "direct": "._interfaces.scipy.drop_in",
     "fit_landscape": "._analysis.landscape",
     "minimize": "._interfaces.scipy.minimize",
@@ -53,6 +55,7 @@ if _typing.TYPE_CHECKING:
 
     from . import plot as plot
     from ._analysis.landscape import fit_landscape
+    from ._core.output_constraint import OutputConstraint
     from ._interfaces.optuna import DirectSampler as DirectSampler
     from ._interfaces.scipy.auto import minimize_auto
     from ._interfaces.scipy.direct import minimize_direct

@@ -15,12 +15,12 @@ from scipy.optimize import OptimizeResult
 
 from .._core import checks
 from .._core.arrays import Array
-from .._core.records import Record
+from .._core.records import Versioned
 from .evaluations import read_variables, valued_points
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape(Record):
+class Landscape(Versioned):
     """A fitted polynomial. Call it with one number or array per variable, in the user's units.
 
     Attributes

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Mask
 from .constraints import Constraints
 from .space import Space
 from .stops import Stop
@@ -19,11 +19,12 @@ class Need(enum.Enum):
     """What an algorithm wants to know of some points."""
 
     FEASIBLE_VALUE = enum.auto()
-    """The constraints, then the objective only where every inequality holds."""
+    """The value only where every inequality holds. Where a declared one is broken, the point is
+    skipped."""
     VALUE = enum.auto()
     """The constraints, and the objective wherever ``keep_feasible`` allows it."""
     CONSTRAINTS = enum.auto()
-    """The constraints alone."""
+    """The constraints alone, with no evaluation: so outputs only where they are known."""
     DERIVATIVES = enum.auto()
     """The user's derivatives at one point whose value is known."""
     NOTHING = enum.auto()
@@ -46,9 +47,12 @@ class Reply(NamedTuple):
     fun: Array
     """Finite, or NaN where the objective failed or was not called."""
     violation: Array
-    """The summed violation of the declared constraints; 0 where they hold."""
+    """The summed violation of the constraints; 0 where they hold."""
+    skipped: Mask = np.empty(0, dtype=bool)
+    """Where a declared constraint spared the evaluation. Empty if there are no constraints."""
     inequalities: Array = np.empty((0, 0))
-    """One column per inequality, satisfied where not negative. Not for `FEASIBLE_VALUE`."""
+    """One column per inequality, satisfied where not negative, and NaN where unknown. Not for
+    `FEASIBLE_VALUE`."""
     equalities: Array = np.empty((0, 0))
     gradient: Array | None = None
     """For `DERIVATIVES`, in unit coordinates, where the user gave it."""
@@ -56,16 +60,14 @@ class Reply(NamedTuple):
     """Likewise for the inequalities, then the equalities."""
 
 
-class Observations(NamedTuple):
-    """Every point that the run knows of, in unit coordinates, in the order they were asked."""
+class SkipLimit(NamedTuple):
+    """How many points may break the declared constraints before a search gives up."""
 
-    points: Array
-    """Finished points: from a warm start, evaluated, and last those skipped as infeasible."""
-    fun: Array
-    violation: Array
-    inequalities: Array
-    """As in `Reply`; NaN where a constraint failed."""
-    pending: Array
+    at_first: float
+    per_evaluation: float
+
+    def is_passed(self, n_skipped: int, n_evaluated: int) -> bool:
+        return n_skipped > self.at_first + self.per_evaluation * n_evaluated
 
 
 _T = TypeVar("_T")
@@ -89,7 +91,8 @@ class Problem:
     """Whether the user set `maxfev`, `maxiter` or `max_time`."""
     workers: int
     """How many points can be evaluated at once."""
-    observe: Callable[[], Observations]
+    observe: Callable[[], tuple[Array, Reply, Array]]
+    """Returns every finished point (the skipped last), the reply for them, and the pending."""
     recall: Callable[[Array], Reply]
     """Answers, with no evaluation, for as many leading rows of points as are known."""
 
@@ -107,9 +110,9 @@ class Algorithm(abc.ABC):
     takes_equalities: ClassVar[bool] = False
     can_forget: ClassVar[bool] = False
     """Whether it takes ``keep_history=False``."""
-    asynchronous: ClassVar[bool] = False
-    """Whether it is resumed while points are pending. It then keeps no state of its own, and
-    reads everything from `Problem.observe`."""
+    stateless: ClassVar[bool] = False
+    """Whether it reads everything from `Problem.observe`. It is then resumed while points are
+    pending."""
     max_variables: ClassVar[float] = math.inf
     for_more_variables: ClassVar[str] = "'ops' with keep_history=False, or SciPy's 'L-BFGS-B'"
 
@@ -128,6 +131,10 @@ class Algorithm(abc.ABC):
     def default_maxfev(self) -> float:
         """Return the budget of a run to which the user set no limit."""
         return math.inf
+
+    def skip_limit(self) -> SkipLimit:
+        """Return when the driver gives up. A skipped point costs little, so it is generous."""
+        return SkipLimit(2000 * self.space.dim, 100)
 
     def has_converged(self) -> bool:
         """Say whether the best point has passed the convergence test, if the search goes on after.

@@ -1,4 +1,4 @@
-"""Declared constraints, in all of SciPy's forms."""
+"""Constraints: declared ones in all of SciPy's forms, and limits on the objective's outputs."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,13 +10,14 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from . import checks
 from .arrays import Array, Indices, Mask
+from .output_constraint import OutputConstraint
 
 
 class Residuals(NamedTuple):
     """How one point stands with the constraints."""
 
-    outputs: list[Array]
-    """What each constraint function returned."""
+    returned: list[Array]
+    """What each function returned."""
     inequalities: Array
     """Satisfied where not negative."""
     equalities: Array
@@ -28,9 +29,13 @@ class Residuals(NamedTuple):
     breaks_keep_feasible: bool
 
 
+UNCONSTRAINED = Residuals([], np.empty(0), np.empty(0), 0.0, 0.0, False, False)
+
+
 class _Constraint(NamedTuple):
     name: str
-    fun: Callable[..., Any]
+    fun: Any
+    """None for an `OutputConstraint`."""
     jac: Callable[..., Any] | None
     args: tuple[Any, ...]
     lower: Array
@@ -48,8 +53,76 @@ class _Layout(NamedTuple):
     keep_feasible: Mask
 
 
+class System:
+    """The limits of some constraints, as one system of inequalities and equalities."""
+
+    def __init__(self, constraints: list[_Constraint], tolerance: float) -> None:
+        self._all, self._tolerance = constraints, tolerance
+        self._sizes: tuple[int, ...] | None = None
+        self._layout = _Layout(np.empty(0, np.intp), np.empty(0), np.empty(0), 0, np.empty(0, bool))
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    @property
+    def n_values(self) -> int | None:
+        """How many numbers the functions return in all, if their limits or a call have shown it."""
+        if self._sizes is not None:
+            return sum(self._sizes)
+        sizes = [constraint.lower.size for constraint in self._all]
+        return None if 1 in sizes else sum(sizes)
+
+    def residuals(self, returned: list[Array]) -> Residuals:
+        """Compare what was returned at one point with the limits. NaN is infinitely violated."""
+        stacked = np.concatenate(returned)
+        if np.count_nonzero(np.isnan(stacked)):
+            return Residuals(returned, np.empty(0), np.empty(0), math.inf, math.inf, True, True)
+        layout = self.layout(returned)
+        with np.errstate(over="ignore"):
+            signed = layout.signs * (stacked[layout.rows] - layout.limits)
+            inequalities = signed[: layout.n_inequalities]
+            equalities = signed[layout.n_inequalities :]
+            (broken,) = (inequalities < 0).nonzero()
+            if not broken.size and not equalities.size:
+                return Residuals(returned, inequalities, equalities, 0.0, 0.0, False, False)
+            violations = np.abs(np.concatenate([inequalities[broken], equalities]))
+            maxcv = float(violations[violations.argmax()])
+            total = float(violations.sum()) if maxcv > self._tolerance else 0.0
+        breaks_kept = bool(np.count_nonzero(layout.keep_feasible[broken]))
+        return Residuals(
+            returned, inequalities, equalities, maxcv, total, broken.size > 0, breaks_kept
+        )
+
+    def stack(self, points: Sequence[Residuals]) -> tuple[Array, Array]:
+        """Return a row of inequalities and one of equalities per point; NaN where unknown."""
+        n_inequalities = self._layout.n_inequalities
+        return (
+            _stack([point.inequalities for point in points], n_inequalities),
+            _stack([point.equalities for point in points], self._layout.rows.size - n_inequalities),
+        )
+
+    def layout(self, returned: Sequence[Array]) -> _Layout:
+        """Return where the residuals come from. The first call fixes the numbers of values."""
+        if (sizes := tuple(values.size for values in returned)) != self._sizes:
+            if self._sizes is not None:
+                raise ValueError(
+                    "Each constraint must return as many values at every point, but their "
+                    f"numbers changed from {self._sizes} to {sizes}."
+                )
+            self._layout, self._sizes = _lay_out(self._all, sizes), sizes
+        return self._layout
+
+
 class Constraints:
-    """The user's constraints as one system of inequalities and equalities."""
+    """The user's constraints.
+
+    Attributes
+    ----------
+    declared
+        Those with functions of their own, which are called before the objective.
+    outputs
+        The `OutputConstraint`, or an empty system.
+    """
 
     def __init__(
         self,
@@ -62,53 +135,66 @@ class Constraints:
             constraints = ()
         elif isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
             constraints = [constraints]
-        self._all = [_read(f"constraints[{i}]", c, n_variables) for i, c in enumerate(constraints)]
+        given = [_read(f"constraints[{i}]", c, n_variables) for i, c in enumerate(constraints)]
+        self._functions = [c for c in given if c.fun is not None]
+        if len(of_outputs := [c for c in given if c.fun is None]) > 1:
+            raise ValueError(
+                f"{of_outputs[0].name} and {of_outputs[1].name} are both an OutputConstraint. "
+                "Join them into one, with an entry of lb and ub for each output."
+            )
+        self.declared = System(self._functions, tolerance)
+        self.outputs = System(of_outputs, tolerance)
         self.tolerance = tolerance
-        self._catch = catch
-        self._layouts: dict[tuple[int, ...], _Layout] = {}
-        self.equality_names = [c.name for c in self._all if (c.lower == c.upper).any()]
+        self._catch, self._count = catch, len(given)
+        self.equality_names = [c.name for c in given if (c.lower == c.upper).any()]
         self.kept_equality_names = [
-            c.name for c in self._all if ((c.lower == c.upper) & c.keep_feasible).any()
+            c.name for c in given if ((c.lower == c.upper) & c.keep_feasible).any()
         ]
-        self.has_jacobian = all(c.jac is not None for c in self._all)
+        self.has_jacobian = all(c.jac is not None for c in given)
 
     def __len__(self) -> int:
-        return len(self._all)
+        return self._count
 
     def call(self, x: Array) -> list[Array]:
-        """Return each constraint function's output at one point."""
-        return [self._call(constraint, x).ravel() for constraint in self._all]
+        """Return what each declared constraint's function gives at one point."""
+        return [self._call(constraint, x).ravel() for constraint in self._functions]
 
     def call_vectorized(self, points: Array) -> list[list[Array]]:
-        """Return the outputs at rows of points, which each function gets as columns."""
-        by_constraint = [self._call_with_columns(constraint, points) for constraint in self._all]
-        return [list(outputs) for outputs in zip(*by_constraint, strict=True)]
+        """Return the same at rows of points, which each function gets as columns."""
+        by_function = [self._call_with_columns(each, points) for each in self._functions]
+        return [list(returned) for returned in zip(*by_function, strict=True)]
 
-    def residuals(self, outputs: list[Array]) -> Residuals:
-        """Compare one point's outputs with the limits. A NaN output is infinitely violated."""
-        stacked = np.concatenate(outputs)
-        if np.count_nonzero(np.isnan(stacked)):
-            return Residuals(outputs, np.empty(0), np.empty(0), math.inf, math.inf, True, True)
-        layout = self._layout(outputs)
-        with np.errstate(over="ignore"):
-            signed = layout.signs * (stacked[layout.rows] - layout.limits)
-            inequalities = signed[: layout.n_inequalities]
-            equalities = signed[layout.n_inequalities :]
-            (broken,) = (inequalities < 0).nonzero()
-            if not broken.size and not equalities.size:
-                return Residuals(outputs, inequalities, equalities, 0.0, 0.0, False, False)
-            violations = np.abs(np.concatenate([inequalities[broken], equalities]))
-            maxcv = float(violations[violations.argmax()])
-            total = float(violations.sum()) if maxcv > self.tolerance else 0.0
-        breaks_kept = bool(np.count_nonzero(layout.keep_feasible[broken]))
-        return Residuals(
-            outputs, inequalities, equalities, maxcv, total, broken.size > 0, breaks_kept
-        )
+    def check_outputs(self, outputs: Array, source: str) -> None:
+        """Refuse a wrong number of outputs. NaN may stand for any number of them."""
+        expected = self.outputs.n_values
+        is_wrong = outputs.size == 0 or expected not in (None, outputs.size)
+        if is_wrong and not (outputs.size and np.isnan(outputs).all()):
+            raise ValueError(
+                f"The OutputConstraint takes {expected or 'one or more'} outputs at every point, "
+                f"but {source} {outputs.size}: {checks.describe(outputs.tolist())}."
+            )
 
-    def jacobian(self, x: Array, outputs: list[Array]) -> Array:
+    def rows_of_outputs(self, given: Any, n_points: int, name: str) -> Array:
+        """Return outputs that the user gives for some points, with a row for each."""
+        if isinstance(given, list | tuple):  # in which a failed call may have left a bare NaN
+            rows = [checks.floats(name, row) for row in given]
+            shape = max((row.shape for row in rows), default=())
+            given = [np.full(shape, np.nan) if np.isnan(row).all() else row for row in rows]
+        outputs = checks.floats(name, given)
+        if outputs.ndim < 2 and (n_points == 1 or outputs.size == n_points):
+            outputs = outputs.reshape(n_points, -1)
+        if outputs.ndim != 2 or len(outputs) != n_points:
+            raise ValueError(
+                f"{name} must have a row for each of the {n_points} points, but have shape "
+                f"{outputs.shape}."
+            )
+        self.check_outputs(outputs[np.isnan(outputs).all(axis=1).argmin()], f"a row of {name} has")
+        return outputs
+
+    def jacobian(self, x: Array, returned: list[Array]) -> Array:
         """Return the derivatives of the inequalities, then the equalities, at one point."""
         blocks = []
-        for constraint, output in zip(self._all, outputs, strict=True):
+        for constraint, output in zip(self._functions, returned, strict=True):
             assert constraint.jac is not None
             try:
                 block = constraint.jac(x.copy(), *constraint.args)
@@ -121,7 +207,7 @@ class Constraints:
                     f"{name} must return shape ({output.size}, {x.size}), not {block.shape}."
                 )
             blocks.append(block.reshape(output.size, x.size))
-        layout = self._layout(outputs)
+        layout = self.declared.layout(returned)
         return layout.signs[:, None] * np.concatenate(blocks)[layout.rows]
 
     def _call(self, constraint: _Constraint, x: Array) -> Array:
@@ -147,16 +233,10 @@ class Constraints:
         # The call failed as a whole, and only some of its points may be to blame.
         return [self._call_with_columns(constraint, point[None])[0] for point in points]
 
-    def _layout(self, outputs: Sequence[Array]) -> _Layout:
-        sizes = tuple(output.size for output in outputs)
-        if sizes not in self._layouts:
-            if self._layouts:
-                raise ValueError(
-                    "Each constraint must return as many values at every point, but their "
-                    f"numbers changed from {next(iter(self._layouts))} to {sizes}."
-                )
-            self._layouts[sizes] = _lay_out(self._all, sizes)
-        return self._layouts[sizes]
+
+def _stack(rows: list[Array], width: int) -> Array:
+    filled = [row if row.size == width else np.full(width, np.nan) for row in rows]
+    return np.array(filled).reshape(len(rows), width)
 
 
 def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _Layout:
@@ -185,6 +265,7 @@ def _read(name: str, given: Any, n_variables: int) -> _Constraint:
     if isinstance(given, Bounds):
         given = LinearConstraint(np.eye(n_variables), given.lb, given.ub, given.keep_feasible)
     args: tuple[Any, ...] = ()
+    limits: tuple[Any, Any, Any]
     if isinstance(given, Mapping):
         kind = checks.choice(f"'type' in {name},", given.get("type"), ("ineq", "eq"))
         fun, jac, own_args = given.get("fun"), given.get("jac"), given.get("args", ())
@@ -201,12 +282,14 @@ def _read(name: str, given: Any, n_variables: int) -> _Constraint:
         limits = (given.lb, given.ub, given.keep_feasible)
     elif isinstance(given, NonlinearConstraint):
         fun, jac, limits = given.fun, given.jac, (given.lb, given.ub, given.keep_feasible)
+    elif isinstance(given, OutputConstraint):
+        fun, jac, limits = None, None, (given.lb, given.ub, False)
     else:
         raise TypeError(
-            f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict such as "
-            f"{{'type': 'ineq', 'fun': g}}, not {checks.describe(given)}."
+            f"{name} must be a LinearConstraint, a NonlinearConstraint, an OutputConstraint or a "
+            f"dict such as {{'type': 'ineq', 'fun': g}}, not {checks.describe(given)}."
         )
-    if not callable(fun):
+    if not callable(fun) and not isinstance(given, OutputConstraint):
         raise TypeError(f"The 'fun' of {name} must be callable, not {checks.describe(fun)}.")
     try:
         lower, upper, keep = np.broadcast_arrays(*(np.ravel(part).astype(float) for part in limits))

@@ -15,7 +15,7 @@ def check_format(what: str, stored: int, current: int) -> None:
         )
 
 
-class Record:
+class Versioned:
     """Plain data whose pickles carry a format version."""
 
     _format: ClassVar[int] = 1
@@ -30,22 +30,27 @@ class Record:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class History(Record):
+class History(Versioned):
     """Evaluated points `x`, in rows, and their values `fun`.
 
-    A point is `feasible` if it has a value and meets the declared constraints.
+    A point is `feasible` if it has a value and meets the constraints. With an `OutputConstraint`,
+    `outputs` has a row of what ``fun`` returned beside each value; otherwise it is None.
     """
+
+    _format = 2  # 1 had no outputs
 
     x: Array
     fun: Array
     feasible: Mask
+    outputs: Array | None = None
 
     def __repr__(self) -> str:
-        return f"<{len(self.fun)} evaluations: x, fun, feasible>"
+        outputs = "" if self.outputs is None else ", outputs"
+        return f"<{len(self.fun)} evaluations: x, fun, feasible{outputs}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Partition(Record):
+class Partition(Versioned):
     """DIRECT's boxes in the user's units, one per row; `values` is NaN where not `feasible`."""
 
     centres: Array
@@ -58,7 +63,7 @@ class Partition(Record):
 
 
 @dataclass(frozen=True)
-class Stage(Record):
+class Stage(Versioned):
     """A stretch of a run: its evaluations, and the run's best value when it ended."""
 
     name: str

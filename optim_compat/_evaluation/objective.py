@@ -12,7 +12,11 @@ from .._core import checks
 from .._core.arrays import Array
 
 Outcome: TypeAlias = float | tuple[float, Array]
-"""A value or, with ``jac=True``, a value and its gradient."""
+"""A value, alone or with its gradient or its outputs."""
+
+_MEND_FOR_A_PAIR = (
+    "Pass jac=True for a value and its gradient, or an OutputConstraint for a value and outputs."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +26,8 @@ class Objective:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     catch: tuple[type[BaseException], ...]
-    returns_gradient: bool
+    returns_gradient: bool = False
+    returns_outputs: bool = False
 
     def evaluate(self, x: Array) -> Outcome:
         """Evaluate one point."""
@@ -30,25 +35,32 @@ class Objective:
             returned = self.fun(x, *self.args)
         except self.catch:
             return math.nan
-        if self.returns_gradient:
-            if isinstance(returned, float) and not returned < math.inf:
-                return float(returned)
-            value, gradient = _read_pair(returned)
-            if not (value := read_value(value)) < math.inf:
-                return value  # a failed point has no gradient, whatever stands in its place
-            return value, read_gradient(gradient, x.size)
-        return float(returned) if isinstance(returned, float) else read_value(returned)
+        if not (self.returns_gradient or self.returns_outputs):
+            return float(returned) if isinstance(returned, float) else read_value(returned)
+        if isinstance(returned, float | np.floating) and not returned < math.inf:
+            return float(returned)
+        value, extra = self._read_pair(returned)
+        has_failed = not (value := read_value(value)) < math.inf
+        if self.returns_gradient:  # a failed point has none, whatever stands in its place
+            return value if has_failed else (value, read_gradient(extra, x.size))
+        if has_failed and (extra is None or not np.size(extra)):
+            return value
+        return value, _read_outputs(extra).ravel()
 
     def evaluate_columns(self, points: Array) -> list[Any]:
         """Evaluate rows of points in one call, which gets them as columns."""
+        is_pair = self.returns_gradient or self.returns_outputs
         try:
             returned = self.fun(points.T.copy(), *self.args)
+            has_failed = is_pair and isinstance(returned, float) and not returned < math.inf
         except self.catch:
+            has_failed = True
+        if has_failed:
             if len(points) == 1:
                 return [math.nan]
             # The call gave no values, and only some of its points may be to blame.
             return [self.evaluate_columns(point[None])[0] for point in points]
-        values, gradients = _read_pair(returned) if self.returns_gradient else (returned, None)
+        values, extra = self._read_pair(returned) if is_pair else (returned, None)
         array = np.asarray(checks.unmasked(values))
         if array.size != len(points) or array.dtype.kind not in "fiub":
             raise ValueError(
@@ -56,12 +68,29 @@ class Objective:
                 f"must return one number for each, but returned {checks.describe(values)}."
             )
         outcomes = array.astype(float, copy=False).ravel().tolist()
-        if gradients is None:
+        if self.returns_outputs:
+            columns = np.atleast_2d(_read_outputs(extra))
+            columns = columns.reshape(-1, 1) if len(points) == 1 else columns
+            if columns.shape[1:] != (len(points),):
+                raise ValueError(
+                    f"With vectorized=True, fun's outputs must have one column per point "
+                    f"({len(points)}), but have shape {columns.shape}."
+                )
+        elif extra is None:
             return outcomes
-        columns = checks.floats("The gradient", gradients)
-        if columns.shape != points.T.shape:
+        elif (columns := checks.floats("The gradient", extra)).shape != points.T.shape:
             raise ValueError(f"The gradient must have shape {points.T.shape}, not {columns.shape}.")
         return list(zip(outcomes, columns.T, strict=True))
+
+    def _read_pair(self, returned: Any) -> tuple[Any, Any]:
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            cause = "jac=True" if self.returns_gradient else "an OutputConstraint"
+            extra = "gradient" if self.returns_gradient else "outputs, as in `return mass, [a, b]`"
+            raise ValueError(
+                f"With {cause}, fun must return its value and its {extra}, but returned "
+                f"{checks.describe(returned)}."
+            )
+        return returned[0], returned[1]
 
 
 def read_value(returned: Any) -> float:
@@ -77,7 +106,7 @@ def read_value(returned: Any) -> float:
     is_pair = isinstance(returned, tuple) and len(returned) == 2
     raise ValueError(
         f"fun must return one number, but returned {checks.describe(returned)}. "
-        + ("Pass jac=True for a value and its gradient." if is_pair else "Return NaN for no value.")
+        + (_MEND_FOR_A_PAIR if is_pair else "Return NaN for no value.")
     )
 
 
@@ -92,10 +121,7 @@ def read_gradient(returned: Any, n_variables: int) -> Array:
     return gradient
 
 
-def _read_pair(returned: Any) -> tuple[Any, Any]:
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
-        raise ValueError(
-            "With jac=True, fun must return its value and its gradient, but returned "
-            f"{checks.describe(returned)}."
-        )
-    return returned[0], returned[1]
+def _read_outputs(returned: Any) -> Array:
+    if returned is None:
+        raise ValueError("fun's outputs must be numbers, but are None. Return NaN for no output.")
+    return checks.floats("fun's outputs", returned)

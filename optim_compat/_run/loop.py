@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from scipy.optimize import OptimizeResult
@@ -11,15 +11,14 @@ from .._core import checks
 from .._core.stops import Status, Stop
 from .._evaluation.objective import Objective, Outcome
 from .._evaluation.workers import Evaluate
-from .checkpoint import Checkpoint
+from .._storage.checkpoint import Checkpoint
 from .driver import Driver
-from .ledger import Key, points_of
 from .progress import Progress
-from .replay import replay_rounds
+from .replay import driver_for, replay
 from .result import full_result
 from .settings import Settings
 
-_Tell: TypeAlias = Callable[[Key, Outcome], bool]
+_Tell: TypeAlias = Callable[[int, Outcome], bool]
 
 
 def run(
@@ -34,13 +33,13 @@ def run(
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {checks.describe(fun)}.")
-    objective = Objective(fun, settings.args, settings.catch, settings.jac is True)
+    has_outputs = bool(settings.constraints.outputs)
+    objective = Objective(fun, settings.args, settings.catch, settings.jac is True, has_outputs)
     with contextlib.ExitStack() as stack:
-        checkpoint = None if settings.checkpoint is None else Checkpoint(settings.checkpoint)
-        if checkpoint is None:
+        if (checkpoint := settings.new_checkpoint()) is None:
             driver = Driver(settings)
         else:
-            driver = stack.enter_context(contextlib.closing(checkpoint)).make_driver(settings)
+            driver = driver_for(settings, stack.enter_context(contextlib.closing(checkpoint)))
         stack.callback(driver.close)
         driver.on_iteration = on_iteration
         with LeavingPartialResult(driver), _start_workers(objective, settings) as in_parallel:
@@ -51,10 +50,10 @@ def run(
                 stack.callback(progress.close)
                 tell = progress.tell
             round_size = _round_size(driver, settings.workers.count if settings.workers else 1)
-            keys = lacking or driver.ask(round_size)
-            while keys:
-                _evaluate(objective, in_parallel, keys, driver, tell)
-                keys = driver.ask(round_size)
+            rows = lacking or driver.ask(round_size)
+            while rows:
+                _evaluate(objective, in_parallel, rows, driver, tell)
+                rows = driver.ask(round_size)
             result = full_result(driver)
             if progress is not None:
                 progress.close(result)
@@ -76,12 +75,12 @@ class LeavingPartialResult:
             vars(error)["partial_result"] = full_result(self._driver, stop)
 
 
-def tell_all(tell: _Tell, keys: list[Key], outcomes: list[Any]) -> None:
+def tell_all(tell: _Tell, rows: Sequence[int], outcomes: list[Any]) -> None:
     """Tell values that are already paid for, even if the checkpoint fails on one of them."""
     failure = None
-    for key, outcome in zip(keys, outcomes, strict=True):
+    for row, outcome in zip(rows, outcomes, strict=True):
         try:
-            tell(key, outcome)
+            tell(row, outcome)
         except Exception as error:
             failure = failure or error
     if failure is not None:
@@ -95,42 +94,46 @@ def _start_workers(
     return contextlib.nullcontext() if workers is None else workers.start(objective)
 
 
-def _resume(driver: Driver, checkpoint: Checkpoint) -> list[Key]:
+def _resume(driver: Driver, checkpoint: Checkpoint) -> list[int]:
     """Replay the checkpoint, and return the points that are left of the round it ends in."""
     checkpoint.begin()
-    earlier, checkpoint.earlier = checkpoint.earlier, None  # the ledger will have it all
+    earlier, checkpoint.earlier = checkpoint.earlier, None  # the record will have it all
     if earlier is None:
         return []
-    lacking = replay_rounds(driver, earlier.log, _round_size(driver, earlier.workers))
+    replay(driver, earlier.record, _round_size(driver, earlier.workers), in_rounds=True)
     # A target does not cut short a round that the workers take all at once.
     is_parallel = driver.settings.workers is not None and earlier.workers > 1
     is_owed = is_parallel and driver.settings.limits.f_target > -math.inf
-    return lacking if driver.stop is None or is_owed else []
+    return driver.record.pending() if driver.stop is None or is_owed else []
 
 
 def _round_size(driver: Driver, n_workers: int) -> int | None:
     settings = driver.settings
-    if driver.algorithm.asynchronous:
+    if driver.algorithm.stateless:
         return n_workers
     if n_workers > 1:
         # Short rounds waste little past a target, and unlike cancelling they are repeatable.
         return n_workers if settings.limits.f_target > -math.inf else None
     # One at a time, so that an objective can reuse the simulation that its constraint just ran.
-    return 1 if settings.constraints and not settings.vectorized else None
+    return 1 if settings.constraints.declared and not settings.vectorized else None
 
 
 def _evaluate(
-    objective: Objective, in_parallel: Evaluate | None, keys: list[Key], driver: Driver, tell: _Tell
+    objective: Objective,
+    in_parallel: Evaluate | None,
+    rows: Sequence[int],
+    driver: Driver,
+    tell: _Tell,
 ) -> None:
-    points = points_of(keys, driver.ledger.n_variables)
+    points = driver.record.points(rows)
     if in_parallel is not None:
-        in_parallel(points, lambda row, outcome: tell(keys[row], outcome))
+        in_parallel(points, lambda i, outcome: tell(rows[i], outcome))
     elif driver.settings.vectorized:
         outcomes = objective.evaluate_columns(points)
-        if driver.settings.disp or not driver.tell_at_once(keys, outcomes):
-            tell_all(tell, keys, outcomes)
+        if driver.settings.disp or not driver.tell_at_once(rows, outcomes):
+            tell_all(tell, rows, outcomes)
     else:
         evaluate = objective.evaluate
-        for key, x in zip(keys, points, strict=False):
-            if not tell(key, evaluate(x)):
+        for row, x in zip(rows, points, strict=False):
+            if not tell(row, evaluate(x)):
                 break

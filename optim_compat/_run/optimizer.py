@@ -11,17 +11,17 @@ from scipy.optimize import OptimizeResult
 from .._algorithms import find_method
 from .._core import checks
 from .._core.arrays import Array
+from .._core.record import PENDING, SKIPPED, Key, StoredRecord, keys_of, points_of
 from .._core.records import check_format
-from .checkpoint import Checkpoint
+from .._storage.checkpoint import Checkpoint
 from .driver import Driver
-from .ledger import Key, Log, keys_of, points_of
 from .loop import LeavingPartialResult, tell_all
 from .progress import Progress
-from .replay import restore
+from .replay import driver_for, replay
 from .result import full_result
 from .settings import read_settings
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 class Optimizer:
@@ -36,7 +36,7 @@ class Optimizer:
     x0 : array_like, optional
         The first point.
     constraints : constraint or sequence of them, optional
-        In any of SciPy's forms. The optimizer calls them itself.
+        In any of SciPy's forms, which the optimizer calls itself, and an `OutputConstraint`.
     **options
         The method's own options and the `CommonOptions`. Here `workers` is only the number of
         points that you can evaluate at once, and `jac` can only be a function.
@@ -75,16 +75,15 @@ class Optimizer:
         settings = read_settings(find_method(method), bounds, x0, constraints, options)
         if settings.jac is True:
             raise ValueError("tell takes no gradients, so jac must be a function here, not True.")
-        if settings.checkpoint is None:
+        if (checkpoint := settings.new_checkpoint()) is None:
             self._take(Driver(settings), constraints, options)
             return
-        checkpoint = Checkpoint(settings.checkpoint)
         try:
-            self._take(checkpoint.make_driver(settings), constraints, options)
+            self._take(driver_for(settings, checkpoint), constraints, options)
             checkpoint.begin()
             if (earlier := checkpoint.earlier) is not None:
-                restore(self._driver, earlier.log, earlier.asked)
-                checkpoint.earlier = None  # the ledger has it all now
+                replay(self._driver, earlier.record, 1, in_rounds=False)
+                checkpoint.earlier = None  # the record has it all now
             self._checkpoint = checkpoint
             weakref.finalize(self, checkpoint.close)
             self._tidy_up_if_done()
@@ -95,8 +94,8 @@ class Optimizer:
     def _take(self, driver: Driver, constraints: Any, options: dict[str, Any]) -> None:
         self._driver = driver
         weakref.finalize(self, driver.close)  # at exit too, before greenlets stop working
-        self._handed_out: set[Key] = set()
-        """The pending points, less those of an earlier process that are to be asked again."""
+        self._handed_out: set[int] = set()
+        """The pending rows, less those of an earlier process that are to be asked again."""
         self._progress: Progress | None = None
         self._has_summed_up = False
         settings = driver.settings
@@ -109,7 +108,7 @@ class Optimizer:
                 **options,
                 "rng": settings.seed,
                 "seed": None,
-                "warm_start": known and (known.x, known.fun),
+                "warm_start": known,
                 "workers": driver.width,
                 "checkpoint": None,
             },
@@ -124,7 +123,7 @@ class Optimizer:
     @property
     def pending(self) -> Array:
         """The points that were asked for and not yet told, one per row."""
-        return self._points(self._driver.ledger.pending)
+        return self._driver.record.points(self._driver.record.pending())
 
     def ask(self, n: int | None = None) -> Array:
         """Return new points to evaluate, one per row.
@@ -142,16 +141,16 @@ class Optimizer:
         n = None if n is None else checks.count("n", n)
         self._show()
         with LeavingPartialResult(self._driver):
-            keys = self._asked_again(n) or self._driver.ask(n)
-            points = self._points(keys)
+            rows = self._asked_again(n) or self._driver.ask(n)
+            points = self._driver.record.points(rows)
             if self._checkpoint is not None:
                 for x in points:
                     self._checkpoint.write(x, asked=True)
-            self._handed_out.update(keys)
+            self._handed_out.update(rows)
             self._tidy_up_if_done()
         return points
 
-    def tell(self, X: ArrayLike, y: ArrayLike) -> None:
+    def tell(self, X: ArrayLike, y: ArrayLike, outputs: ArrayLike | None = None) -> None:
         """Give the values of pending points, in any order. A refused call changes nothing.
 
         Parameters
@@ -160,10 +159,12 @@ class Optimizer:
             Points exactly as `ask` returned them.
         y : array_like of shape (k,), or float
             Their values, with NaN or infinity where there is none.
+        outputs : array_like of shape (k, m) or (m,), optional
+            With an `OutputConstraint`, their outputs. Points with no value need none.
         """
         points = checks.floats("X", X)
         values = checks.floats("y", y)
-        n_variables = self._driver.ledger.n_variables
+        n_variables = self._driver.record.n_variables
         if points.size == 0 and values.size == 0:
             return
         if points.shape != (n_variables,) and points.shape[1:] != (n_variables,):
@@ -176,10 +177,10 @@ class Optimizer:
                 f"y must hold one value for each of the {len(keys)} rows of X, but has shape "
                 f"{values.shape}."
             )
-        self._check_pending(keys)
-        self._handed_out.difference_update(keys)
+        rows, outcomes = self._pending_rows(keys), self._outcomes(values.ravel(), outputs)
+        self._handed_out.difference_update(rows)
         with LeavingPartialResult(self._driver):
-            tell_all((self._show() or self._driver).tell, keys, values.ravel().tolist())
+            tell_all((self._show() or self._driver).tell, rows, outcomes)
             self._tidy_up_if_done()
 
     def result(self) -> OptimizeResult:
@@ -188,42 +189,53 @@ class Optimizer:
         return full_result(self._driver)
 
     def __getstate__(self) -> dict[str, Any]:
-        driver, ledger = self._driver, self._driver.ledger
+        driver, record = self._driver, self._driver.record
         if not driver.settings.keep_history:
             raise TypeError("An Optimizer is pickled as its history; drop keep_history=False.")
-        log = ledger.log()
-        asked = [key for key in ledger.values if key in log.values or key in ledger.pending]
         return {
             "format": _FORMAT,
             "method": driver.algorithm.name,
             "arguments": self._arguments,
-            "log": {
+            "record": {
                 name: (self._points(facts), list(facts.values()))
-                for name, facts in vars(log).items()
+                for name, facts in vars(record.stored()).items()
             },
-            "asked": self._points(asked),
-            "handed_out": self._points(key for key in ledger.pending if key in self._handed_out),
+            "handed_out": record.points(sorted(self._handed_out)),
             "elapsed": driver.elapsed,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("This Optimizer", state["format"], _FORMAT)
+        if state["format"] == 1:
+            state = _from_format_1(state)
         facts_by_kind = {
             name: dict(zip(keys_of(points), facts, strict=True))
-            for name, (points, facts) in state["log"].items()
+            for name, (points, facts) in state["record"].items()
         }
-        log, arguments = Log(**facts_by_kind), state["arguments"]
-        driver = Driver(read_settings(find_method(state["method"]), **arguments), log=log)
+        stored, arguments = StoredRecord(**facts_by_kind), state["arguments"]
+        driver = Driver(read_settings(find_method(state["method"]), **arguments), stored=stored)
         self._take(driver, arguments["constraints"], arguments["options"])
-        restore(driver, log, keys_of(state["asked"]))
-        self._handed_out.update(keys_of(state["handed_out"]))
+        replay(driver, stored, 1, in_rounds=False)
+        handed_out, record = set(keys_of(state["handed_out"])), driver.record
+        self._handed_out.update(row for row in record.pending() if record.keys[row] in handed_out)
         driver.start_clock(state["elapsed"])
 
-    def _asked_again(self, n: int | None) -> list[Key]:
-        pending = self._driver.ledger.pending
-        if len(pending) == len(self._handed_out) or self._driver.stop is not None:
+    def _asked_again(self, n: int | None) -> list[int]:
+        record = self._driver.record
+        if record.npending == len(self._handed_out) or self._driver.stop is not None:
             return []
-        return [key for key in pending if key not in self._handed_out][:n]
+        return [row for row in record.pending() if row not in self._handed_out][:n]
+
+    def _outcomes(self, values: Array, outputs: ArrayLike | None) -> list[Any]:
+        constraints = self._driver.settings.constraints
+        if outputs is None:
+            if constraints.outputs and (values < np.inf).any():
+                raise ValueError("With an OutputConstraint, call tell(X, y, outputs).")
+            return values.tolist()
+        if not constraints.outputs:
+            raise ValueError("outputs have no limits here; give Optimizer an OutputConstraint.")
+        rows = constraints.rows_of_outputs(outputs, values.size, "outputs")
+        return list(zip(values.tolist(), rows, strict=True))
 
     def _show(self) -> Progress | None:
         """Return the progress bar, which appears when the optimizer is first used."""
@@ -241,17 +253,24 @@ class Optimizer:
             self._has_summed_up = True
             self._progress.close(full_result(self._driver))
 
-    def _check_pending(self, keys: list[Key]) -> None:
-        ledger, seen = self._driver.ledger, set()
+    def _pending_rows(self, keys: list[Key]) -> list[int]:
+        record, seen = self._driver.record, set()
         for row, key in enumerate(keys):
-            if key not in ledger.values:
+            if record.status_of(key) in (None, SKIPPED):
                 raise ValueError(
                     f"Row {row} of X was never asked for. Pass the points exactly as ask returned "
                     "them, and give values from elsewhere to warm_start=(X, y)."
                 )
-            if key in seen or key not in ledger.pending:
+            if key in seen or record.status_of(key) != PENDING:
                 raise ValueError(f"Row {row} of X was told already; tell each point once.")
             seen.add(key)
+        return [record.row_of[key] for key in keys]
 
     def _points(self, keys: Iterable[Key]) -> Array:
-        return points_of(keys, self._driver.ledger.n_variables)
+        return points_of(keys, self._driver.record.n_variables)
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    record = {**state["log"], "asked": (state["asked"], [None] * len(state["asked"]))}
+    record["constraints"] = record.pop("outputs")
+    return {**state, "record": record}

@@ -43,14 +43,14 @@ class CommonOptions(TypedDict, total=False):
     hess, hessp : callable
         Accepted because SciPy passes them, and not used.
     feasibility_tol : float, default 1e-8
-        The largest violation of a declared constraint that the answer may have.
+        The largest violation of a constraint that the answer may have.
     catch : exception type or tuple of them
         Exceptions from `fun` or a constraint that mean "no value here", as NaN does.
     vectorized : bool
         Whether `fun` and the constraints take many points at once, in columns.
     workers : int, map-like callable, Executor or dask.distributed.Client
         Evaluate in parallel: in that many processes (-1 for one per core), or through the object.
-    warm_start : OptimizeResult or (X, y)
+    warm_start : OptimizeResult, (X, y) or (X, y, outputs)
         Known values, which are used, never evaluated again and not counted in ``nfev``.
     checkpoint : path
         A log that each evaluation is appended to, and that the same call resumes from.
@@ -74,7 +74,7 @@ class CommonOptions(TypedDict, total=False):
     catch: type[BaseException] | tuple[type[BaseException], ...]
     vectorized: bool
     workers: Any
-    warm_start: OptimizeResult | tuple[ArrayLike, ArrayLike] | None
+    warm_start: OptimizeResult | tuple[ArrayLike, ...] | None
     checkpoint: str | os.PathLike[str] | None
     disp: bool
 

@@ -13,7 +13,6 @@ from tqdm import tqdm
 
 from .._evaluation.objective import Outcome
 from .driver import Driver
-from .ledger import Key
 
 _SECONDS_BETWEEN_REDRAWS = 0.1
 _SECONDS_BETWEEN_LOG_LINES = 30.0
@@ -56,9 +55,9 @@ class Progress:
                 self._open(_WholeLines(stream), ascii=True)
             self._due = time.monotonic() + (0 if self._burst else self._interval)
 
-    def tell(self, key: Key, outcome: Outcome) -> bool:
+    def tell(self, row: int, outcome: Outcome) -> bool:
         """Tell the driver, and draw the run if that is due."""
-        goes_on = self._driver.tell(key, outcome)
+        goes_on = self._driver.tell(row, outcome)
         if (now := time.monotonic()) >= self._due:
             # Values that arrive together are all drawn, as the next may be hours away.
             self._due = max(self._due, now - self._burst * self._interval) + self._interval
@@ -76,12 +75,12 @@ class Progress:
                 print(_summary(result), flush=True)
 
     def _open(self, stream: Any, **style: Any) -> None:
-        driver, ledger = self._driver, self._driver.ledger
-        budget = min(driver.room + ledger.nfev + len(ledger.pending), self._soft_budget)
+        driver, record = self._driver, self._driver.record
+        budget = min(driver.room + record.nfev + record.npending, self._soft_budget)
         self._bar = _Bar(
             desc=driver.algorithm.name,
-            total=max(int(budget), ledger.nfev) if budget < math.inf else None,
-            initial=ledger.nfev,
+            total=max(int(budget), record.nfev) if budget < math.inf else None,
+            initial=record.nfev,
             postfix=self._standing(),
             bar_format=_WITH_TOTAL if budget < math.inf else _WITHOUT_TOTAL,
             file=stream,
@@ -90,14 +89,14 @@ class Progress:
 
     def _catch_up(self) -> _Bar:
         assert self._bar is not None
-        self._bar.n = self._driver.ledger.nfev
+        self._bar.n = self._driver.record.nfev
         if self._bar.total is not None:
             self._bar.total = max(self._bar.total, self._bar.n)
         self._bar.set_postfix_str(self._standing(), refresh=False)
         return self._bar
 
     def _standing(self) -> str:
-        best, stage = self._driver.ledger.best_feasible_fun, self._driver.algorithm.stage
+        best, stage = self._driver.record.best_feasible_fun, self._driver.algorithm.stage
         text = "best=none" if math.isnan(best) else f"best={best:.6g}"
         return text if stage is None else f"{text}, stage={stage}"
 

@@ -1,72 +1,63 @@
-"""Answering an algorithm from the ledger, and the side calls that need no objective."""
+"""Answering an algorithm from the record, and the side calls that need no objective."""
 
 import itertools
-import math
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from .._core.algorithm import Need, Observations, Reply
+from .._core.algorithm import Need, Reply
 from .._core.arrays import Array
+from .._core.constraints import Residuals
+from .._core.record import EVALUATED, GIVEN, PENDING, SKIPPED, Key, Record, keys_of, points_of
 from .._evaluation.objective import read_gradient
-from .ledger import Key, Ledger, keys_of, points_of
 from .settings import Settings
 
 
-class Journal(Protocol):
-    """Somewhere that each new fact about a point is written as soon as it is known."""
-
-    def write(self, x: Array, **facts: Any) -> None:
-        """Store some of ``fun``, ``gradient``, ``constraints`` and ``jacobian``."""
-
-
 class Replies:
-    """Constraint values, derivatives and values, each fetched at most once per point."""
+    """Constraint values, derivatives and values, each fetched at most once per point.
 
-    def __init__(self, settings: Settings, ledger: Ledger, journal: Journal | None) -> None:
+    `write` is given each new fact about a point, for the checkpoint.
+    """
+
+    def __init__(
+        self, settings: Settings, record: Record, write: Callable[..., None] | None
+    ) -> None:
         self._settings = settings
         self._constraints = settings.constraints
         self._constrained = bool(settings.constraints)
         self._space = settings.space
-        self._ledger = ledger
-        self._journal = journal
+        self._record = record
+        self._write = write
 
     def test_constraints(self, keys: list[Key]) -> None:
-        """Call the constraint functions at those points where they have not been."""
-        residuals = self._ledger.residuals
-        new = [key for key in keys if key not in residuals]
-        if not new or not self._constrained:
+        """Call the declared constraints at those points where they have not been."""
+        declared, tested = self._constraints.declared, self._record.declared
+        new = [key for key in keys if key not in tested]
+        if not new or not declared:
             return
         points = self._points(new)
         together = self._constraints.call_vectorized(points) if self._settings.vectorized else None
         for row, (key, x) in enumerate(zip(new, points, strict=True)):
-            outputs = self._constraints.call(x) if together is None else together[row]
-            residuals[key] = self._constraints.residuals(outputs)
-            self._note(x, constraints=outputs)
+            returned = self._constraints.call(x) if together is None else together[row]
+            tested[key] = declared.residuals(returned)
+            self._note(x, constraints=returned)
 
     def forbids(self, key: Key, need: Need) -> bool:
-        """Say whether the constraints keep the objective from a tested point."""
-        residuals = self._ledger.residuals[key]
+        """Say whether the declared constraints keep the objective from a tested point."""
+        residuals = self._record.declared[key]
         if need is Need.FEASIBLE_VALUE:
             return residuals.breaks_inequality
         return residuals.breaks_keep_feasible
 
     def answer(self, keys: list[Key], need: Need) -> Reply:
         """Return what is known of a request's points."""
-        fun = self._values(keys)
-        if not self._constrained:
-            reply = Reply(fun, np.zeros(len(keys)))
+        fun = self._record.values_at(keys)
+        fun[np.isinf(fun)] = np.nan
+        if self._constrained:
+            reply = self._with_constraints(keys, fun, need)
         else:
-            residuals = [self._ledger.residuals[key] for key in keys]
-            reply = Reply(fun, np.array([r.violation for r in residuals]))
-            if need is Need.FEASIBLE_VALUE:
-                # Another stage may have evaluated the point; that must not change this answer.
-                fun[np.array([r.breaks_inequality for r in residuals], dtype=bool)] = np.nan
-            else:
-                reply = reply._replace(
-                    inequalities=_stack([r.inequalities for r in residuals]),
-                    equalities=_stack([r.equalities for r in residuals]),
-                )
+            reply = Reply(fun, np.zeros(len(keys)))
         if need is Need.DERIVATIVES:
             return reply._replace(
                 gradient=self._gradient(keys[0]), jacobian=self._jacobian(keys[0])
@@ -75,36 +66,46 @@ class Replies:
 
     def recall(self, points: Array) -> Reply:
         """Answer for as many leading rows of unit coordinates as are known."""
-        ledger = self._ledger
 
         def is_known(key: Key) -> bool:
-            return key in ledger.skipped or (key in ledger.values and key not in ledger.pending)
+            return self._record.status_of(key) not in (None, PENDING)
 
         keys = keys_of(self._space.to_user(points))
         return self.answer(list(itertools.takewhile(is_known, keys)), Need.FEASIBLE_VALUE)
 
-    def observe(self) -> Observations:
-        """Return all finished and pending points."""
-        ledger = self._ledger
-        keys = [*ledger.finished(), *ledger.skipped]
-        reply = self.answer(keys, Need.FEASIBLE_VALUE)
-        no_columns = np.empty((len(keys), 0))
-        return Observations(
-            self._space.to_unit(self._points(keys)),
-            reply.fun,
-            reply.violation,
-            self.answer(keys, Need.CONSTRAINTS).inequalities if self._constrained else no_columns,
-            self._space.to_unit(self._points(list(ledger.pending))),
-        )
+    def observe(self) -> tuple[Array, Reply, Array]:
+        """Return the finished points, all that is known of them, and the pending points."""
+        record, to_unit = self._record, self._space.to_unit
+        rows = [*record.rows(GIVEN, EVALUATED).tolist(), *record.rows(SKIPPED).tolist()]
+        reply = self.answer([record.keys[row] for row in rows], Need.VALUE)
+        return to_unit(record.points(rows)), reply, to_unit(record.points(record.pending()))
 
-    def _values(self, keys: list[Key]) -> Array:
-        values = map(self._ledger.values.get, keys, itertools.repeat(math.nan))
-        fun = np.fromiter(values, float, len(keys))
-        fun[np.isinf(fun)] = np.nan
-        return fun
+    def _with_constraints(self, keys: list[Key], fun: Array, need: Need) -> Reply:
+        record = self._record
+        pairs = [record.residuals(key) for key in keys]
+        violation = np.array([ours.violation + other.violation for ours, other in pairs])
+        skipped = np.array([record.status_of(key) == SKIPPED for key in keys], dtype=bool)
+        if need is Need.FEASIBLE_VALUE:
+            # Another stage may have evaluated the point; that must not change this answer.
+            is_broken = [ours.breaks_inequality or other.breaks_inequality for ours, other in pairs]
+            fun[np.array(is_broken, dtype=bool)] = np.nan
+            return Reply(fun, violation, skipped)
+        return Reply(fun, violation, skipped, *self._columns(pairs))
+
+    def _columns(self, pairs: list[tuple[Residuals, Residuals]]) -> tuple[Array, Array]:
+        systems = (self._constraints.declared, self._constraints.outputs)
+        blocks = [
+            system.stack([pair[side] for pair in pairs])
+            for side, system in enumerate(systems)
+            if system
+        ]
+        if len(blocks) == 1:
+            return blocks[0]
+        inequalities, equalities = zip(*blocks, strict=True)
+        return np.hstack(inequalities), np.hstack(equalities)
 
     def _gradient(self, key: Key) -> Array | None:
-        gradients, jac = self._ledger.gradients, self._settings.jac
+        gradients, jac = self._record.gradients, self._settings.jac
         if key not in gradients and callable(jac):
             x = np.frombuffer(key)
             try:
@@ -116,10 +117,10 @@ class Replies:
         return self._per_unit(gradients.get(key))
 
     def _jacobian(self, key: Key) -> Array | None:
-        jacobians = self._ledger.jacobians
+        jacobians = self._record.jacobians
         if key not in jacobians and self._constrained and self._constraints.has_jacobian:
             x = np.frombuffer(key)
-            jacobians[key] = self._constraints.jacobian(x, self._ledger.residuals[key].outputs)
+            jacobians[key] = self._constraints.jacobian(x, self._record.declared[key].returned)
             self._note(x, jacobian=jacobians[key])
         return self._per_unit(jacobians.get(key))
 
@@ -130,14 +131,8 @@ class Replies:
             return derivatives[..., self._space.free] * self._space.scale
 
     def _points(self, keys: list[Key]) -> Array:
-        return points_of(keys, self._ledger.n_variables)
+        return points_of(keys, self._record.n_variables)
 
     def _note(self, x: Array, **facts: Any) -> None:
-        if self._journal is not None:
-            self._journal.write(x, **facts)
-
-
-def _stack(rows: list[Array]) -> Array:
-    """Stack rows of residuals, with NaN for a point where a constraint failed."""
-    width = max((row.size for row in rows), default=0)
-    return np.array([row if row.size == width else np.full(width, np.nan) for row in rows])
+        if self._write is not None:
+            self._write(x, **facts)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._core.record import EVALUATED, GIVEN, SKIPPED
 from .._core.records import Stages
 from .._core.stops import Status, Stop
 from .driver import Driver
@@ -16,29 +17,33 @@ _CUT_SHORT = (Status.CALLBACK, Status.INTERRUPTED)
 
 def intermediate_result(driver: Driver) -> OptimizeResult:
     """Return the best point so far and the counts, in constant time."""
-    ledger, best = driver.ledger, driver.ledger.best
+    record, constraints = driver.record, driver.settings.constraints
+    keys = [] if record.best is None else [record.keys[record.best]]
     result = OptimizeResult(
-        x=np.full(ledger.n_variables, np.nan) if best is None else np.frombuffer(best.key).copy(),
-        fun=math.nan if best is None else best.fun,
-        nfev=ledger.nfev,
+        x=np.frombuffer(keys[0]).copy() if keys else np.full(record.n_variables, np.nan),
+        fun=math.nan if record.best is None else record.values[record.best],
+        nfev=record.nfev,
         nit=driver.nit,
     )
     if driver.settings.jac:
-        result.njev = ledger.nfev if driver.settings.jac is True else len(ledger.gradients)
-    if driver.settings.constraints:
-        result.maxcv = math.inf if best is None else ledger.residuals[best.key].maxcv
-        result.nskipped = ledger.nskipped
+        result.njev = record.nfev if driver.settings.jac is True else len(record.gradients)
+    if constraints:
+        result.maxcv = max(side.maxcv for side in record.residuals(keys[0])) if keys else math.inf
+        result.nskipped = record.nskipped
+    if (n_outputs := _n_outputs(driver)) is not None:
+        result.outputs = record.outputs_at(keys or [b""], n_outputs)[0]
     return result
 
 
 def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     """Return the result so far. `stop` overrides the driver's reason for stopping."""
     result = intermediate_result(driver)
-    ledger = driver.ledger
+    record = driver.record
     status, message = stop or driver.stop or _RUNNING
-    feasible = ledger.best is not None and ledger.best.feasible
+    feasible = not math.isnan(record.best_feasible_fun)
     if not feasible and status not in (*_CUT_SHORT, Status.RUNNING):
-        broken = result.get("maxcv", 0) > 0
+        was_skipped = record.best is not None and record.status[record.best] == SKIPPED
+        broken = result.get("maxcv", 0) > 0 and (was_skipped or result.fun < math.inf)
         cause = "satisfies the constraints" if broken else "gave a finite value"
         status = Status.NO_FEASIBLE_POINT
         message = f"No feasible point was found: none {cause}. {message}"
@@ -48,11 +53,16 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
         message=message,
         success=bool(feasible and is_settled and status not in _CUT_SHORT),
     )
-    warm_start, history = ledger.histories()
-    result.history = history if driver.settings.keep_history else None
+    keeps_history, n_outputs = driver.settings.keep_history, _n_outputs(driver)
+    result.history = record.history(EVALUATED, n_outputs) if keeps_history else None
     if driver.settings.warm_start is not None:
-        result.warm_start = warm_start
-    if stages := driver.stages:
+        result.warm_start = record.history(GIVEN, n_outputs)
+    if stages := record.stages():
         result.stages = Stages(stages)
-    result.update(driver.algorithm.report(result.x.copy(), ledger.best_feasible_fun))
+    result.update(driver.algorithm.report(result.x.copy(), record.best_feasible_fun))
     return result
+
+
+def _n_outputs(driver: Driver) -> int | None:
+    outputs = driver.settings.constraints.outputs
+    return (outputs.n_values or 1) if outputs else None

@@ -14,6 +14,8 @@ from .._core.constraints import Constraints
 from .._core.records import History
 from .._core.space import Space
 from .._evaluation.workers import Workers, read_workers
+from .._storage.checkpoint import Checkpoint
+from .._storage.checkpoint_format import Subject
 from .._storage.warm_start import read_warm_start
 from .options import CommonOptions, Limits, read_catch, read_jac, read_seed
 
@@ -38,6 +40,11 @@ class Settings:
     checkpoint: str | None
     keep_history: bool
     disp: bool
+
+    def new_checkpoint(self) -> Checkpoint | None:
+        """Return the run's checkpoint, not yet opened, if it has one."""
+        subject = Subject(self.space, self.constraints, self.method.name)
+        return None if self.checkpoint is None else Checkpoint(self.checkpoint, subject)
 
 
 def read_settings(
@@ -64,8 +71,13 @@ def read_settings(
     space = Space(bounds, x0, given.get("integrality"), xtol, may_be_open=not method.needs_bounds)
     catch = read_catch(given.get("catch"))
     tolerance = checks.number("feasibility_tol", given.get("feasibility_tol", 1e-8), 0)
-    declared = Constraints(constraints, space.free.size, tolerance, catch)
-    _refuse_unsuitable(method, space, declared)
+    constraints = Constraints(constraints, space.free.size, tolerance, catch)
+    _refuse_unsuitable(method, space, constraints)
+    if (jac := read_jac(given.get("jac"))) and constraints.outputs:
+        raise ValueError(
+            "jac cannot go with an OutputConstraint, as the outputs would still have no "
+            "derivatives. Drop jac, or declare the constraints with functions of their own."
+        )
 
     workers = read_workers(given.get("workers"))
     vectorized = checks.flag("vectorized", given.get("vectorized", False))
@@ -80,15 +92,15 @@ def read_settings(
         method=method,
         own_options={name: given[name] for name in own_names if name in given},
         space=space,
-        constraints=declared,
+        constraints=constraints,
         limits=Limits.read(given),
         seed=read_seed(given),
         args=args if isinstance(args, tuple) else (args,),
-        jac=read_jac(given.get("jac")),
+        jac=jac,
         catch=catch,
         vectorized=vectorized,
         workers=workers,
-        warm_start=read_warm_start(given.get("warm_start"), space),
+        warm_start=read_warm_start(given.get("warm_start"), space, constraints),
         checkpoint=checkpoint,
         keep_history=keep_history,
         disp=checks.flag("disp", given.get("disp") or False),

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
-from .._core.arrays import Array
+from .._core.arrays import Array, Indices
+from .._core.constraints import Constraints
 from .._core.records import History
 from .._core.space import Space
 
 
-def read_warm_start(given: Any, space: Space) -> History | None:
+def read_warm_start(given: Any, space: Space, constraints: Constraints) -> History | None:
     """Return the known points that lie in the space, with their values."""
     if given is None:
         return None
-    x, fun = _evaluations_of(given) if isinstance(given, Mapping) else _read_pair(given)
+    x, fun, outputs = _evaluations_of(given) if isinstance(given, Mapping) else _read_tuple(given)
     if fun.size == 0:
         return None
     if fun.ndim == 0 or fun.shape[1:] == (1,):
@@ -27,39 +28,57 @@ def read_warm_start(given: Any, space: Space) -> History | None:
             f"warm_start needs a row of {space.free.size} variables for each value, but its "
             f"points have shape {x.shape} and its values {fun.shape}."
         )
+    if not constraints.outputs:
+        outputs = None  # an earlier run's limits may have been dropped
+    elif outputs is None:
+        raise ValueError(
+            "With an OutputConstraint, warm_start must have the outputs too: pass a result that "
+            "has them, or (X, y, outputs)."
+        )
+    else:
+        outputs = constraints.rows_of_outputs(outputs, fun.size, "warm_start's outputs")
     inside = space.contains(x)
     if not inside.any():
         whole = " with whole numbers where integrality asks" * bool(space.integrality.any())
         checks.warn(f"No point of warm_start lies within the bounds{whole}, so it has no effect.")
         return None
-    return _without_repeats(x[inside] + 0.0, fun[inside])
+    kept = np.flatnonzero(inside)[_without_repeats(x[inside], fun[inside])]
+    outputs = None if outputs is None else outputs[kept]
+    return History(x[kept] + 0.0, fun[kept], fun[kept] < np.inf, outputs)
 
 
-def _without_repeats(x: Array, fun: Array) -> History:
-    """Keep each point where it first appears, with the least of its values."""
+def _without_repeats(x: Array, fun: Array) -> Indices:
+    """Return, for each point in the order of first appearing, the row with its least value."""
     _, first, point_of_row = np.unique(x, axis=0, return_index=True, return_inverse=True)
-    least = fun[first]
-    np.fmin.at(least, point_of_row.ravel(), fun)
-    order = np.argsort(first)
-    return History(x[first[order]], least[order], least[order] < np.inf)
+    order = np.lexsort((fun, first[point_of_row.ravel()]))
+    return order[np.diff(point_of_row.ravel()[order], prepend=-1) != 0]
 
 
-def _evaluations_of(result: Mapping[str, Any]) -> tuple[Any, Any]:
+def _evaluations_of(result: Mapping[str, Any]) -> tuple[Any, Any, Any]:
     stored = (result.get("warm_start"), result.get("history"))
-    pairs = [_read_pair(history) for history in stored if isinstance(history, History)]
+    parts = [_read_tuple(history) for history in stored if isinstance(history, History)]
     if not isinstance(result.get("history"), History):
         if "x" not in result or "fun" not in result:
             raise ValueError("warm_start must be a result with a history, or with x and fun.")
-        pairs.append(_read_pair((np.reshape(result["x"], (1, -1)), np.ravel(result["fun"]))))
-    points, values = zip(*pairs, strict=True)
-    return np.concatenate(points), np.concatenate(values)
+        own = [np.reshape(result["outputs"], (1, -1))] if "outputs" in result else []
+        best = (np.reshape(result["x"], (1, -1)), np.ravel(result["fun"]), *own)
+        parts.append(_read_tuple(best))
+    x, fun, outputs = zip(*parts, strict=True)
+    lacks_outputs = any(part is None for part in outputs)
+    return np.vstack(x), np.concatenate(fun), None if lacks_outputs else np.vstack(outputs)
 
 
-def _read_pair(given: Any) -> tuple[Any, Any]:
+def _read_tuple(given: Any) -> tuple[Any, Any, Any]:
     if isinstance(given, History):
-        return given.x, given.fun
-    if not isinstance(given, tuple | list) or len(given) != 2:
+        return given.x, given.fun, given.outputs
+    if not isinstance(given, tuple | list) or len(given) not in (2, 3):
         raise TypeError(
-            f"warm_start must be an earlier result or a pair (X, y), not {checks.describe(given)}."
+            "warm_start must be an earlier result, a pair (X, y) or (X, y, outputs), not "
+            f"{checks.describe(given)}."
         )
-    return checks.floats("warm_start's X", given[0]), checks.floats("warm_start's y", given[1])
+    outputs = checks.floats("warm_start's outputs", given[2]) if len(given) == 3 else None
+    return (
+        checks.floats("warm_start's X", given[0]),
+        checks.floats("warm_start's y", given[1]),
+        outputs,
+    )

@@ -116,7 +116,7 @@ def test_foreign_file(content, path, refused):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2, "bounds": None}, "newer version"),
+        ({"version": 99, "bounds": None}, "newer version"),
         ({"version": "1"}, "damaged at line 1"),
         ({"seed": None}, "damaged at line 1"),
         ({"workers": 0}, "damaged at line 1"),

@@ -107,4 +107,4 @@ def test_study_and_sampler(folder, method):
 
 def test_later_format_is_refused():
     with pytest.raises(ValueError, match="newer version"):
-        History.__new__(History).__setstate__({"format": 2})
+        History.__new__(History).__setstate__({"format": 99})

@@ -38,8 +38,9 @@ SIGNATURES = {
         "constraints=() **options"
     ),
     "Optimizer": "bounds method='auto' * x0=None constraints=() **options",
+    "OutputConstraint": "lb ub",
     "Optimizer.ask": "self n=None",
-    "Optimizer.tell": "self X y",
+    "Optimizer.tell": "self X y outputs=None",
     "Optimizer.result": "self",
     "DirectSampler": "method='surrogate' * seed=None **options",
     "DirectSearchCV": (
@@ -64,8 +65,8 @@ FIELDS = {
     "surrogate": "",
 }
 RECORDS = {
-    "history": "x fun feasible",
-    "warm_start": "x fun feasible",
+    "history": "x fun feasible outputs",
+    "warm_start": "x fun feasible outputs",
     "partition": "centres sides values feasible",
     "stages": "name nfev fun",
     "effects": "coefficient exponent min_step max_step",

@@ -1,7 +1,6 @@
 """The stage that leaves no region out: a coarse DIRECT, whose best boxes start descents."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,6 +11,7 @@ from ..._core.space import Space
 from ..direct.boxes import to_array
 from ..direct.search import DirectSearch, Rules
 from ..merit import Merit
+from ..relay import Relay
 from .findings import Findings
 
 _RULES = Rules(all_ties=False, sides_at_once=1)
@@ -99,10 +99,7 @@ class Coverage:
         return self._space.to_unit(self._window.to_user(points))
 
     def _in_window(self, steps: Steps[bool]) -> Steps[bool]:
-        reply: Any = None
-        try:
-            while True:
-                request = steps.send(reply)
-                reply = yield request._replace(points=self._to_space(request.points))
-        except StopIteration as end:
-            return end.value
+        relay = Relay(steps)
+        while (request := relay.request) is not None:
+            relay.answer((yield request._replace(points=self._to_space(request.points))))
+        return relay.result

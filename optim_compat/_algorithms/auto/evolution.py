@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Problem, Request, Steps
 from ..._core.arrays import Array, Indices
+from ..._core.ordering import best_first, shortfall
 from ..merit import Merit
 from . import quadratic
 from .cma import Distribution
@@ -91,8 +92,8 @@ class Evolution:
 
     def _rank(self, points: Array, values: Array, violations: Array) -> Indices:
         """Order points by value, those without one by violation, and failures last."""
-        violations = np.where((values == np.inf) & (violations == 0), np.inf, violations)
-        order = np.lexsort((violations, values))
+        violations = shortfall(values, violations)
+        order = best_first(values, violations)
         self._bests.append(float(values[order[0]]))
         self._medians.append(float(values[order[len(order) // 2]]))
         self._least_violation = min(self._least_violation, violations[order[0]])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Request, Steps
 from ..._core.arrays import Array, Indices
+from ..._core.ordering import best_first, shortfall
 from ..._core.space import Space
 from ..._core.stops import Status, Stop
 from ..merit import Merit
@@ -22,8 +23,7 @@ _MOST_CHILDREN = 10**6  # the paper's limit for its GA
 class Population:
     """Points in the unit cube with their scores. Integers stay unrounded, which keeps diversity.
 
-    A score is a row ``(shortfall, merit)``, compared in that order. The shortfall is 0 for a point
-    with a value, else its violation of the constraints, or infinite if the objective failed.
+    A score is a row ``(shortfall, merit)``.
     """
 
     def __init__(self, space: Space, merit: Merit, rng: np.random.Generator) -> None:
@@ -89,8 +89,7 @@ class Population:
     def _score(self, points: Array) -> Steps[Array]:
         reply = yield Request(points)
         merit = self._merit(reply)
-        shortfall = np.where(reply.violation > 0, reply.violation, math.inf)
-        return np.column_stack([np.where(np.isnan(merit), shortfall, 0), np.fmin(merit, math.inf)])
+        return np.column_stack([shortfall(merit, reply.violation), np.fmin(merit, math.inf)])
 
 
 def simplex_crossover(parents: Array, n_children: int, rng: np.random.Generator) -> Array:
@@ -111,4 +110,4 @@ def reflect(points: Array) -> Array:
 
 
 def _order(scores: Array) -> Indices:
-    return np.lexsort((scores[:, 1], scores[:, 0]))
+    return best_first(scores[:, 1], scores[:, 0])

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Request, Steps
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Request, SkipLimit, Steps
 from ..._core.arrays import Array
 from ..._core.stops import Status, Stop
 from ..direct.report import report_partition
 from ..direct.search import DirectSearch, Rules
 from ..merit import Merit, choose_merit, plain_value
+from ..relay import Relay
 from ..sqp import descend
 from ..stages import read_stages
 from .exploration import explore, promising_centres
@@ -98,19 +99,17 @@ class Hybrid(Algorithm):
 
     def _unless_starved(self, steps: Steps[Stop]) -> Steps[Stop]:
         """Run a stage, but leave a feasible region that is too thin to sample to SQP."""
-        allowance = _SKIPS_PER_VARIABLE * self.space.dim
-        try:
-            request = next(steps)
-            while True:
-                reply = yield request
-                has_value = ~np.isnan(reply.fun)
-                allowance += _SKIPS_PER_VALUE * int(has_value.sum())
-                allowance -= int((reply.violation[~has_value] > 0).sum())
-                if allowance < 0 and request is END_OF_ITERATION:
-                    return Stop(Status.TOO_MANY_SKIPPED, "Nearly all points broke the constraints.")
-                request = steps.send(reply)
-        except StopIteration as end:
-            return end.value
+        limit = SkipLimit(_SKIPS_PER_VARIABLE * self.space.dim, _SKIPS_PER_VALUE)
+        relay, n_broken, n_values = Relay(steps), 0, 0
+        while (request := relay.request) is not None:
+            reply = yield request
+            has_value = ~np.isnan(reply.fun)
+            n_values += int(has_value.sum())
+            n_broken += int((reply.violation[~has_value] > 0).sum())
+            if limit.is_passed(n_broken, n_values) and request is END_OF_ITERATION:
+                return Stop(Status.TOO_MANY_SKIPPED, "Nearly all points broke the constraints.")
+            relay.answer(reply)
+        return relay.result
 
     def _polish(self, start: Array, earlier: Stop) -> Steps[Stop]:
         descent = yield from descend(self.problem, start, self.space.tolerance(_SQP_STEP))

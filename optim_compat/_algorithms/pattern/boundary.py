@@ -30,7 +30,7 @@ class Boundary:
 
     def slide(self, neighbours: Array, has_declared: bool) -> Steps[bool]:
         """Go downhill along the constraints, given the polls' values; say if it gained much."""
-        before = self._incumbent.rank[1]
+        before = self._incumbent.value
         if np.isinf(neighbours).any(axis=1).sum() < 2:
             return False
         normals = yield from self._normals(neighbours, has_declared)
@@ -46,7 +46,7 @@ class Boundary:
             for sign in _SIGNS:
                 wanted = sign * (np.arange(len(gradient)) == pattern)
                 yield from self._advance(wanted, normals, inwards)
-        return bool(before / 4 - self._incumbent.rank[1] / 4 > _WORTHWHILE_GAIN * steepest)
+        return bool(before / 4 - self._incumbent.value / 4 > _WORTHWHILE_GAIN * steepest)
 
     def _normals(self, neighbours: Array, has_declared: bool) -> Steps[Array]:
         """Return an inward normal for each bound and constraint that is in the way."""
@@ -113,7 +113,7 @@ class Boundary:
             ranks = yield from incumbent.rank_points([point])
             if incumbent.take_best([point], ranks):
                 length *= 2
-            elif ranks[0][1] < math.inf:
+            elif ranks[0][2] < math.inf:
                 return
             else:
                 tilts.pop(0)

@@ -62,7 +62,7 @@ def _half_values(incumbent: Incumbent, points: Sequence[Array | None]) -> Steps[
     ranks = yield from incumbent.rank_points(present)
     incumbent.take_best(present, ranks)
     values = np.full(len(points), np.nan)
-    values[[point is not None for point in points]] = [value / 2 for _, value in ranks]
+    values[[point is not None for point in points]] = [value / 2 for _, _, value in ranks]
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.arrays import Array
-from ..._core.records import Record
+from ..._core.records import Versioned
 from .patterns import Patterns
 
 # A flatter law would take a pattern from its largest step to its smallest within a level or two.
@@ -20,7 +20,7 @@ _STEPS_ASKED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Effects(Record):
+class Effects(Versioned):
     """Each pattern's expected change in value, ``coefficient * step**exponent``.
 
     Steps run from `min_step` to `max_step`, in the user's units. A pattern with no known effect

@@ -10,12 +10,10 @@ import numpy as np
 from ..._core import checks
 from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
+from ..._core.ordering import UNRANKED, Rank, rank
 
 Model: TypeAlias = Callable[..., Any]
-Rank: TypeAlias = tuple[float, float]
-"""The violation of the declared constraints, then the value or infinity. Less is better."""
 
-_UNRANKED: Rank = (math.inf, math.inf)
 _MODEL_CALLS_PER_VARIABLE = 2000  # in a level; a model may have no minimum, and has no budget
 
 
@@ -27,7 +25,7 @@ class Incumbent:
         self.width = problem.workers
         space = problem.space
         self.x: Array = space.snap(space.centre) if problem.start is None else problem.start
-        self.rank = _UNRANKED
+        self.rank = UNRANKED
         self.n_moves = 0
         self.model: Model | None = None
         self.n_model_calls = 0
@@ -35,8 +33,13 @@ class Incumbent:
         self._best_by_objective = (self.x, self.rank)
 
     @property
+    def value(self) -> float:
+        """The value, or infinity."""
+        return self.rank[2]
+
+    @property
     def has_value(self) -> bool:
-        return self.rank[1] < math.inf
+        return self.value < math.inf
 
     def move_to(self, x: Array, rank: Rank) -> None:
         """Stand on a point whose rank is known."""
@@ -49,8 +52,7 @@ class Incumbent:
         if self.model is not None:
             return (yield from self._rank_by_model(self.model, rows))
         reply = yield Request(rows)
-        pairs = zip(reply.violation.tolist(), reply.fun.tolist(), strict=True)
-        return [(violation, fun if fun == fun else math.inf) for violation, fun in pairs]
+        return list(map(rank, reply.fun.tolist(), reply.violation.tolist()))
 
     def take_best(self, points: Sequence[Array], ranks: list[Rank]) -> bool:
         """Move to the best of some points if it is an improvement, and say whether it was."""
@@ -92,15 +94,15 @@ class Incumbent:
 
     def _rank_by_model(self, model: Model, rows: Array) -> Steps[list[Rank]]:
         if self.n_model_calls >= self._model_calls_allowed:
-            return [_UNRANKED] * len(rows)  # so every move fails, and the level ends
+            return [UNRANKED] * len(rows)  # so every move fails, and the level ends
         problem = self._problem
         violations, allowed = np.zeros(len(rows)), np.ones(len(rows), dtype=bool)
         if problem.constraints:
             reply = yield Request(rows, Need.CONSTRAINTS)
             violations = reply.violation
-            allowed = (violations == 0) & (reply.inequalities >= 0).all(axis=1)
+            allowed = (violations == 0) & ~(reply.inequalities < 0).any(axis=1)
         points = zip(problem.space.to_user(rows), violations.tolist(), allowed, strict=True)
-        return [(excess, self._call(model, x) if ok else math.inf) for x, excess, ok in points]
+        return [rank(self._call(model, x) if ok else math.inf, excess) for x, excess, ok in points]
 
     def _call(self, model: Model, x: Array) -> float:
         self.n_model_calls += 1

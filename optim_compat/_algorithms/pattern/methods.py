@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import END_OF_ITERATION, Algorithm, Observations, Problem, Steps
-from ..._core.arrays import Array, Indices
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Reply, Steps
+from ..._core.arrays import Array, Indices, Mask
+from ..._core.ordering import rank
 from ..._core.stops import Status, Stop
 from .boundary import Boundary
 from .calibration import measure_along_lines, measure_at_endpoints
@@ -63,16 +64,16 @@ class Gps(Algorithm):
 
     def search(self) -> Steps[Stop]:
         patterns, incumbent = self.patterns, self.incumbent
-        known = self.problem.observe()
+        points, known, _ = self.problem.observe()
         yield from incumbent.try_points([incumbent.x])
         n_rounds = math.inf if self.problem.has_limit else _ROUNDS_WITHOUT_A_VALUE
-        if np.isnan(known.fun).all():
+        if not _is_feasible(known).any():
             yield from find_value(patterns, incumbent, self.poll, self.rng, n_rounds)
-        if not incumbent.has_value and not self._adopt_best(known):
+        if not incumbent.has_value and not self._adopt_best(points, known):
             return _NO_VALUE
         yield from self.prepare()
         yield from self._follow([self.schedule(group) for group in self.groups])
-        if self._adopt_best(known):
+        if self._adopt_best(points, known):
             yield from self._follow([by_step_size(patterns, self.everything, self.n_levels)])
         yield from self._finish()
         while (yield from leave_plateau(patterns, incumbent, self.poll)):
@@ -133,11 +134,16 @@ class Gps(Algorithm):
             level.may_slide = yield from boundary.slide(neighbours, has_declared)
         return self.incumbent.n_moves > n_moves
 
-    def _adopt_best(self, known: Observations) -> bool:
+    def _adopt_best(self, points: Array, known: Reply) -> bool:
         """Move to the best point of a warm start if it beats the incumbent."""
-        ranks = [(0.0, value) for value in np.nan_to_num(known.fun, nan=math.inf).tolist()]
-        has_values = not np.isnan(known.fun).all()
-        return has_values and self.incumbent.take_best(list(known.points), ranks)
+        rows = np.flatnonzero(_is_feasible(known))
+        ranks = [rank(value, 0.0) for value in known.fun[rows].tolist()]
+        return bool(ranks) and self.incumbent.take_best(list(points[rows]), ranks)
+
+
+def _is_feasible(known: Reply) -> Mask:
+    is_inside = (known.inequalities >= 0).all(axis=1) if known.inequalities.size else True
+    return ~np.isnan(known.fun) & is_inside
 
 
 class Eps(Gps):
@@ -216,7 +222,7 @@ class Ops(Gps):
             level = Level(self.everything, patterns.largest, 0.0)
             yield from incumbent.use_model(self.extensions.model_at(0.0))
             yield from self._improve(level)
-            self._learner.begin(level, incumbent.rank[1])
+            self._learner.begin(level, incumbent.value)
             yield END_OF_ITERATION
 
     def schedule(self, group: Indices) -> Iterator[Level]:
@@ -225,7 +231,7 @@ class Ops(Gps):
         for level in by_effect(self.patterns, group, self.n_levels, laws):
             yield level
             if learner is not None:
-                learner.update(level, self.incumbent.rank[1])
+                learner.update(level, self.incumbent.value)
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         laws = self._laws if self._learner is None else self._learner.fitted()

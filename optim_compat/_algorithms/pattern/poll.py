@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._core.algorithm import Steps
 from ..._core.arrays import Array, Indices
-from .incumbent import Incumbent, Rank
+from ..._core.ordering import Rank
+from .incumbent import Incumbent
 from .patterns import Patterns
 
 
@@ -122,18 +123,18 @@ class Poll:
         for direction, point, rank in zip(directions, points, ranks, strict=False):
             pattern = direction >> 1
             is_plain = pattern not in self._strides
-            if is_plain and self.on_change is not None and max(rank[1], before[1]) < math.inf:
-                self.on_change(pattern, patterns.distance(x, point, pattern), rank[1] - before[1])
+            if is_plain and self.on_change is not None and max(rank[2], before[2]) < math.inf:
+                self.on_change(pattern, patterns.distance(x, point, pattern), rank[2] - before[2])
             if not rank < before:
                 if is_plain:
-                    self._failed_at[direction], self._failed_with[direction] = n_moves, rank[1]
+                    self._failed_at[direction], self._failed_with[direction] = n_moves, rank[2]
                 continue
             step = self.steps[pattern]
             if point is incumbent.x and math.isclose(
                 patterns.distance(x, point, pattern), step, rel_tol=1e-3
             ):  # a step back would return to x
                 self._failed_at[direction ^ 1] = incumbent.n_moves
-                self._failed_with[direction ^ 1] = before[1]
+                self._failed_with[direction ^ 1] = before[2]
             if self.accelerate:
                 queue.appendleft(direction)
                 if pattern in self._winners and point is incumbent.x:

@@ -23,7 +23,7 @@ def find_value(
     """Reduce any violation of constraints, and sample ever more widely, until fun has a value."""
     descended_at = -1
     for round_ in itertools.count():
-        if 0 < incumbent.rank[0] < math.inf and incumbent.n_moves != descended_at:
+        if 0 < incumbent.rank[1] < math.inf and incumbent.n_moves != descended_at:
             yield from _reduce_violation(patterns, incumbent, poll)
             descended_at = incumbent.n_moves
         if incumbent.has_value or round_ >= n_rounds:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.algorithm import Need, Problem, Reply, Request, Steps
 from ..._core.arrays import Array
+from ..._core.ordering import Rank, best_first, rank
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -23,15 +24,13 @@ class Descent(NamedTuple):
     """Whether it last saw no slope at all, as on a step of the function."""
 
     @property
-    def rank(self) -> tuple[bool, float, float]:
-        """Orders points from best to worst."""
-        has_no_value = math.isnan(self.fun)
-        return has_no_value, self.violation, math.inf if has_no_value else self.fun
+    def rank(self) -> Rank:
+        return rank(self.fun, self.violation)
 
     @classmethod
     def best_of(cls, points: Array, reply: Reply) -> "Descent":
         """Return the best point of a request."""
-        row = np.lexsort((reply.fun, reply.violation, np.isnan(reply.fun)))[0]
+        row = best_first(reply.fun, reply.violation)[0]
         return cls(points[row].copy(), float(reply.fun[row]), float(reply.violation[row]))
 
 

@@ -5,25 +5,24 @@ import math
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Request, Steps
+from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Request, SkipLimit, Steps
 from ..._core.arrays import Array
 from ..._core.space import Space
-from ..._core.stops import EXHAUSTED, Status, Stop
+from ..._core.stops import EXHAUSTED, Stop
 from .evidence import Evidence
 from .parameters import MixedSpace, Range
 from .proposal import propose
 
 _QUIET_EVALUATIONS = 15
 _NEGLIGIBLE_GAIN = 1e-3
-_SKIPS = 300
-_SKIPS_PER_EVALUATION = 10
+_SKIP_LIMIT = SkipLimit(300, 10)  # here a skipped point costs a fit of the model
 
 
 class Surrogate(Algorithm):
     """Evaluate the most promising point under a model of all that is known, one at a time."""
 
     name = "surrogate"
-    asynchronous = True
+    stateless = True
     max_variables = 200
     for_more_variables = "'auto' or 'ops'"
 
@@ -35,29 +34,28 @@ class Surrogate(Algorithm):
     def search(self) -> Steps[Stop]:
         while True:
             evidence = self._evidence()
-            skipped = int((evidence.broken & ~evidence.succeeded).sum())
-            count = len(evidence.taken)
-            if skipped > _SKIPS + _SKIPS_PER_EVALUATION * (count - skipped):
-                message = f"Gave up after {skipped} points broke the constraints."
-                return Stop(Status.TOO_MANY_SKIPPED, message)
-            rng = np.random.default_rng([self.problem.seed, count])
+            rng = np.random.default_rng([self.problem.seed, len(evidence.taken)])
             point = propose(self._grid, evidence, rng, self._n_initial)
             if point is None:
                 return EXHAUSTED
-            if (yield Request(point[np.newaxis])).violation[0] == 0:
+            if not (yield Request(point[np.newaxis])).skipped.any():
                 yield END_OF_ITERATION
 
     def default_maxfev(self) -> float:
         return min(50 + 25 * self.space.dim, 300)
+
+    def skip_limit(self) -> SkipLimit:
+        return _SKIP_LIMIT
 
     def has_converged(self) -> bool:
         """Say whether the latest evaluations gained next to nothing."""
         return self._evidence().has_stalled(_QUIET_EVALUATIONS + self.space.dim, _NEGLIGIBLE_GAIN)
 
     def _evidence(self) -> Evidence:
-        seen, snap = self.problem.observe(), self._grid.snap
-        margins = seen.inequalities if len(seen.points) else np.empty((0, 0))
-        return Evidence(snap(seen.points), seen.fun, margins, snap(seen.pending))
+        points, known, pending = self.problem.observe()
+        margins = known.inequalities if known.inequalities.size else np.empty((len(points), 0))
+        values = np.where(np.isinf(known.violation), np.nan, known.fun)  # NaN outputs show no way
+        return Evidence(self._grid.snap(points), values, margins, self._grid.snap(pending))
 
 
 def _grid(space: Space) -> MixedSpace:

@@ -153,7 +153,7 @@ class _Stops:
         return Stop(Status.CONVERGED if self.code > 2 else Status(self.code), message)
 
     def _first_met(self, driver: Driver) -> tuple[int, str] | None:
-        fun = driver.ledger.best_feasible_fun
+        fun = driver.record.best_feasible_fun
         if not math.isnan(fun):
             sides = cast(Direct, driver.algorithm).best_box_sides()
             if math.prod(sides) < self.vol_tol:
@@ -166,7 +166,7 @@ class _Stops:
                     f"The best function value found is within a relative error={self.f_min_rtol} "
                     "of the (known) global optimum f_min"
                 )
-        if driver.ledger.nfev >= self.maxfun:
+        if driver.record.nfev >= self.maxfun:
             return 1, self.maxfun_message
         if driver.nit >= self.maxiter:
             return 2, f"Number of iterations is larger than maxiter={self.maxiter}"

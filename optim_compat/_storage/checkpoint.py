@@ -2,7 +2,6 @@
 
 import codecs
 import contextlib
-import dataclasses
 import errno
 import io
 import os
@@ -11,18 +10,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._core.arrays import Array
-from .._storage.locking import open_locked
+from .._core.record import Record, StoredRecord
 from .checkpoint_format import (
-    Contents,
+    StoredRun,
+    Subject,
     header_line,
     line_of,
     lines_lacking,
-    read_contents,
+    read_run,
     without_torn_line,
 )
-from .driver import Driver
-from .ledger import Ledger
-from .settings import Settings
+from .locking import open_locked
 
 _SECONDS_BETWEEN_SYNCS = 1.0
 _MARKS = {
@@ -34,7 +32,7 @@ _MARKS = {
 
 
 class Checkpoint:
-    """A run's journal on disk. The file is neither made nor changed before `begin`.
+    """A run's record on disk. The file is neither made nor changed before `begin`.
 
     Attributes
     ----------
@@ -42,12 +40,13 @@ class Checkpoint:
         What the file held, if anything.
     """
 
-    def __init__(self, path: str) -> None:
-        self.earlier: Contents | None = None
+    def __init__(self, path: str, subject: Subject) -> None:
+        self.earlier: StoredRun | None = None
+        self._name, self._subject = path, subject
         self._path = os.path.abspath(path)  # the objective may change the working directory
         self._file: io.FileIO | None = None
         self._opened: os.stat_result  # which file that is
-        self._run: tuple[Settings, int, Ledger]  # with its width; all that the file should hold
+        self._run: tuple[Record, int, int]  # with its seed and width; all that the file should hold
         self._encoding = "utf-8"
         self._size = 0  # as last seen
         self._sound_size = 0  # less a torn line
@@ -55,19 +54,17 @@ class Checkpoint:
         self._has_begun = self._must_recover = False
         self._synced = time.monotonic()
 
-    def make_driver(self, settings: Settings) -> Driver:
-        """Read the file, and return a driver that writes to it and is ready for the replay."""
+    def read(self) -> StoredRun | None:
+        """Take the file, if there is one, and return what it holds."""
         if os.path.exists(self._path):
-            self.earlier = self._read(settings)
-        if (earlier := self.earlier) is not None:
-            settings = dataclasses.replace(settings, seed=earlier.seed)
-            width = None if settings.method.asynchronous else earlier.workers
-            driver = Driver(settings, self, earlier.log, width)
-        else:
-            driver = Driver(settings, self)
-            self._unwritten.insert(0, header_line(settings, driver.width))
-        self._run = (settings, driver.width, driver.ledger)
-        return driver
+            self.earlier = self._read()
+        return self.earlier
+
+    def follow(self, record: Record, seed: int, workers: int) -> None:
+        """Name the run that will write here, from which a file that is edited can be mended."""
+        self._run = (record, seed, workers)
+        if self.earlier is None:
+            self._unwritten.insert(0, header_line(self._subject, seed, workers))
 
     def begin(self) -> None:
         """Start writing, now that every argument has been accepted."""
@@ -85,7 +82,7 @@ class Checkpoint:
         if self._file is not None:
             self._file.close()
 
-    def _read(self, settings: Settings) -> Contents | None:
+    def _read(self) -> StoredRun | None:
         with self._naming_the_file():
             file = self._open()
             self._size = file.seek(0, os.SEEK_END)
@@ -96,11 +93,11 @@ class Checkpoint:
         # Either way, text that is not valid keeps its length in bytes.
         errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
         text = without_torn_line(data[len(mark) :].decode(self._encoding, errors))
-        contents = read_contents(text, settings)
+        run = read_run(text, self._name, self._subject)
         self._sound_size = len(mark) + len(text.encode(self._encoding, errors))
         if text and not text.endswith("\n"):
             self._unwritten.append("\n")
-        return contents
+        return run
 
     def _has_been_edited(self) -> bool:
         """Say whether something else has saved, replaced or deleted the file while it was held."""
@@ -114,20 +111,21 @@ class Checkpoint:
 
     def _recover(self) -> None:
         """Take whatever file is at the path now, and queue all that it lacks."""
-        settings, width, ledger = self._run
+        record, seed, workers = self._run
         self.close()
-        self._unwritten.clear()  # the ledger has it all
+        self._unwritten.clear()  # the record has it all
+        known = record.stored()
         try:
-            found = self._read(settings)
-            if found is not None and not _is_part_of_run(found, settings, ledger):
+            found = self._read()
+            if found is not None and not _is_part_of_run(found, seed, known):
                 raise self._used_by_another_run()
         except BaseException:
             self.close()
             raise
         if found is None:
-            found = Contents(settings.seed, width)
-            self._unwritten.append(header_line(settings, width))
-        self._unwritten += lines_lacking(found, ledger.log(), ledger.pending)
+            found = StoredRun(seed, workers)
+            self._unwritten.append(header_line(self._subject, seed, workers))
+        self._unwritten += lines_lacking(found.record, known)
 
     def _open(self) -> io.FileIO:
         self._file = open_locked(self._path)
@@ -183,13 +181,13 @@ class Checkpoint:
             raise OSError(error.errno, message, self._path) from None
 
 
-def _is_part_of_run(found: Contents, settings: Settings, ledger: Ledger) -> bool:
+def _is_part_of_run(found: StoredRun, seed: int, known: StoredRecord) -> bool:
     """Say whether a file has this run's seed, and no value that this run has not seen."""
-    for key, value in found.log.values.items():
-        own = ledger.values.get(key, None if settings.keep_history else value)
+    for key, value in found.record.values.items():
+        own = known.values.get(key)
         if own != value and not (own != own and value != value):
             return False
-    return found.seed == settings.seed
+    return found.seed == seed
 
 
 def _sync(file: io.FileIO) -> None:

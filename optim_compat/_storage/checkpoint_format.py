@@ -4,19 +4,20 @@ import array
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.constraints import Constraints
+from .._core.record import Key, StoredRecord, keys_of
 from .._core.records import check_format
-from .ledger import Key, Log, keys_of
-from .settings import Settings
+from .._core.space import Space
 
 _NAME = "optim_compat checkpoint"
-_VERSION = 1
+_VERSION = 2  # 1 had no outputs
 _OPENING = json.dumps({"format": _NAME})[:-1]
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _LINES_AT_ONCE = 200
@@ -24,21 +25,26 @@ _MALFORMED = (ValueError, TypeError, KeyError, OverflowError, RecursionError)
 _encode = json.JSONEncoder(allow_nan=False, default=np.ndarray.tolist).encode
 
 
+class Subject(NamedTuple):
+    """What a call must have in common with a checkpoint to resume from it."""
+
+    space: Space
+    constraints: Constraints
+    method: str
+
+
 @dataclass
-class Contents:
+class StoredRun:
     """What a checkpoint holds."""
 
     seed: int
     workers: int
-    log: Log = field(default_factory=Log)
-    asked: dict[Key, None] = field(default_factory=dict)
-    """The points that were handed out or evaluated, in the order of their first lines."""
+    record: StoredRecord = field(default_factory=StoredRecord)
 
 
-def header_line(settings: Settings, workers: int) -> str:
+def header_line(subject: Subject, seed: int, workers: int) -> str:
     """Return the first line of a new checkpoint."""
-    problem = _problem(settings)
-    return line_of(format=_NAME, version=_VERSION, **problem, seed=settings.seed, workers=workers)
+    return line_of(format=_NAME, version=_VERSION, **_fields(subject), seed=seed, workers=workers)
 
 
 def line_of(**fields: Any) -> str:
@@ -49,14 +55,16 @@ def line_of(**fields: Any) -> str:
         return _encode({name: _spelt_out(value) for name, value in fields.items()}) + "\n"
 
 
-def lines_lacking(stored: Contents, known: Log, pending: Iterable[Key]) -> list[str]:
+def lines_lacking(stored: StoredRecord, known: StoredRecord) -> list[str]:
     """Return a line for each fact that is known and not stored."""
+    pending = {key: True for key in known.asked if key not in known.values}
     kinds: dict[str, tuple[Mapping[Key, Any], Mapping[Key, Any]]] = {
-        "constraints": (stored.log.outputs, known.outputs),
-        "fun": (stored.log.values, known.values),
-        "gradient": (stored.log.gradients, known.gradients),
-        "jacobian": (stored.log.jacobians, known.jacobians),
-        "asked": (stored.asked, dict.fromkeys(pending, True)),
+        "constraints": (stored.constraints, known.constraints),
+        "outputs": (stored.outputs, known.outputs),
+        "fun": (stored.values, known.values),
+        "gradient": (stored.gradients, known.gradients),
+        "jacobian": (stored.jacobians, known.jacobians),
+        "asked": (stored.asked, pending),
     }
     return [
         line_of(x=np.frombuffer(key).tolist(), **{name: fact})
@@ -80,51 +88,53 @@ def without_torn_line(text: str) -> str:
     return text[:start] if is_torn else text
 
 
-def read_contents(text: str, settings: Settings) -> Contents | None:
+def read_run(text: str, path: str, subject: Subject) -> StoredRun | None:
     """Read a checkpoint of this problem; None if it has no lines yet."""
-    what = f"The checkpoint {settings.checkpoint}"
     every_line = text.splitlines()
     lines = list(filter(str.strip, every_line))
     if not lines:
         return None
-    contents = _read_header(what, lines[0], settings)
-    reader = _Reader(contents, settings)
+    run = _read_header(path, lines[0], subject)
+    reader = _Reader(run.record, subject)
     for start in range(1, len(lines), _LINES_AT_ONCE):
         block = lines[start : start + _LINES_AT_ONCE]
         if not reader.accepts(block):
             line = next(line for line in block if not reader.accepts([line]))
             number = every_line.index(line, every_line.index(lines[0]) + 1) + 1
             raise ValueError(
-                f"{what} is damaged at line {number}, which is no record of a point of this "
-                f"problem: {line[:80]!r}. Mend or delete that line to resume."
+                f"The checkpoint {path} is damaged at line {number}, which is no record of a point "
+                f"of this problem: {line[:80]!r}. Mend or delete that line to resume."
             )
-    return contents
+    return run
 
 
-def _problem(settings: Settings) -> dict[str, Any]:
-    space = settings.space
+def _fields(subject: Subject) -> dict[str, Any]:
+    space = subject.space
     return {
         "bounds": _spelt_out(np.column_stack([space.lower, space.upper])),
         "integrality": space.integrality.tolist(),
-        "constraints": len(settings.constraints),
-        "method": settings.method.name,
+        "constraints": len(subject.constraints.declared),
+        "outputs": bool(subject.constraints.outputs),
+        "method": subject.method,
     }
 
 
-def _read_header(what: str, line: str, settings: Settings) -> Contents:
-    header = _parse(line)
+def _read_header(path: str, line: str, subject: Subject) -> StoredRun:
+    what, header = f"The checkpoint {path}", _parse(line)
     damaged = ValueError(f"{what} is damaged at line 1, its header. Mend that line to resume.")
     if not isinstance(header, dict) or header.get("format") != _NAME:
         if _NAME in line:
             raise damaged
         raise ValueError(
-            f"{settings.checkpoint} is not an optim_compat checkpoint: its first line is not the "
+            f"{path} is not an optim_compat checkpoint: its first line is not the "
             "header of one. Give checkpoint another path."
         )
     if not _is_whole(header.get("version"), 1):
         raise damaged
     check_format(what, header["version"], _VERSION)
-    problem = _problem(settings)
+    if header["version"] == 1:
+        header["outputs"] = False
+    problem = _fields(subject)
     is_complete = _is_whole(header.get("seed"), 0) and _is_whole(header.get("workers"), 1)
     if not is_complete or problem.keys() - header.keys():
         raise damaged
@@ -134,7 +144,7 @@ def _read_header(what: str, line: str, settings: Settings) -> Contents:
                 f"{what} is of another run: {_difference(name, header[name], value)}. Repeat that "
                 "run's call to resume it, or give checkpoint another path."
             )
-    return Contents(header["seed"], header["workers"])
+    return StoredRun(header["seed"], header["workers"])
 
 
 def _difference(name: str, stored: Any, given: Any) -> str:
@@ -155,12 +165,10 @@ class _Floats(dict[str, float]):
 
 
 class _Reader:
-    """Enters lines into `contents`, many at once for speed."""
+    """Enters lines into a record, many at once for speed."""
 
-    def __init__(self, contents: Contents, settings: Settings) -> None:
-        self._contents = contents
-        self._space = settings.space
-        self._n_constraints = len(settings.constraints)
+    def __init__(self, record: StoredRecord, subject: Subject) -> None:
+        self._record, self._space, self._constraints = record, subject.space, subject.constraints
         self._coordinates_repeat = False
 
     def accepts(self, lines: list[str]) -> bool:
@@ -182,7 +190,7 @@ class _Reader:
         points = np.frombuffer(numbers).reshape(-1, n_variables)
         _require(self._space.contains(points).all())
         self._coordinates_repeat = (points[1:] == points[:-1]).sum() > 0.7 * points.size
-        values, asked = self._contents.log.values, self._contents.asked
+        values, asked = self._record.values, self._record.asked
         for key, facts in zip(keys_of(points + 0.0), records, strict=True):
             if len(facts) == 1 and type(value := facts.get("fun")) is float:
                 values[key], asked[key] = value, None
@@ -192,20 +200,23 @@ class _Reader:
                     self._enter_fact(key, name, value)
 
     def _enter_fact(self, key: Key, name: str, value: Any) -> None:
-        log, n_variables = self._contents.log, self._space.free.size
+        record, n_variables = self._record, self._space.free.size
         if name == "fun":
-            log.values[key], self._contents.asked[key] = _number(value), None
+            record.values[key], record.asked[key] = _number(value), None
         elif name == "gradient":
-            log.gradients[key] = _vector(value).reshape(n_variables)
+            record.gradients[key] = _vector(value).reshape(n_variables)
         elif name == "constraints":
-            _require(len(value) == self._n_constraints > 0)
-            log.outputs[key] = [_vector(output) for output in value]
+            _require(len(value) == len(self._constraints.declared) > 0)
+            record.constraints[key] = [_vector(returned) for returned in value]
+        elif name == "outputs":
+            _require(self._constraints.outputs)
+            record.outputs[key] = _vector(value)
         elif name == "jacobian":
             rows = [_vector(row) for row in value]
-            log.jacobians[key] = np.reshape(rows, (len(rows), n_variables))
+            record.jacobians[key] = np.reshape(rows, (len(rows), n_variables))
         else:
             _require(name == "asked" and value is True)
-            self._contents.asked[key] = None
+            record.asked[key] = None
 
 
 def _spelt_out(value: Any) -> Any:
