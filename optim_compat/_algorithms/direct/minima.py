@@ -1,5 +1,9 @@
 """The distinct minima among sampled points."""
 
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -9,8 +13,17 @@ from ..._core.arrays import Array, Indices, Mask
 MAX_MINIMA = 100
 _MAX_CONTENDERS = 2 * MAX_MINIMA
 _MAX_NEIGHBOURS = 8
-_CANDIDATES_PER_QUERY = 1000
+# With more variables, each search for neighbours reads much of the sample. The searches are then
+# rationed, to stay cheaper than the sampling was, and at last a matrix product beats a k-d tree.
+_VARIABLES_WITHOUT_RATIONS = 10
+_VARIABLES_FOR_A_TREE = 24
+_COORDINATES_READ_FREELY = 5e7  # some hundredths of a second
+_CANDIDATES_PER_CONTENDER = 4
+_QUERIES_PER_PRODUCT = 32
 _PROBES = np.linspace(0, 1, 10)[1:-1, None, None]
+
+_Find: TypeAlias = Callable[[Array, int], Indices]
+"""Returns, for each row of queries, the indices of that many nearest points."""
 
 
 def distinct_minima(points: Array, values: Array, is_candidate: Mask) -> Indices:
@@ -25,29 +38,60 @@ def distinct_minima(points: Array, values: Array, is_candidate: Mask) -> Indices
     candidates = np.flatnonzero(is_candidate[order] & (values < np.inf))
     if candidates.size < 2:
         return order[candidates]
-    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    n_neighbours = min(2 * points.shape[1], _MAX_NEIGHBOURS, len(points) - 1)
-    nearest = _contenders(tree, candidates, n_neighbours)
+    n_neighbours = min(2 * (dim := points.shape[1]), _MAX_NEIGHBOURS, len(points) - 1)
+    find = _search_in_tree(points) if dim <= _VARIABLES_FOR_A_TREE else _search_by_product(points)
+    ration = _MAX_CONTENDERS
+    if dim > _VARIABLES_WITHOUT_RATIONS:
+        share = _MAX_CONTENDERS * _VARIABLES_WITHOUT_RATIONS / dim
+        ration = math.ceil(max(share, _COORDINATES_READ_FREELY / points.size))
+        candidates = candidates[: _CANDIDATES_PER_CONTENDER * ration]
+    nearest = _contenders(find, points, candidates, n_neighbours, min(ration, _MAX_CONTENDERS))
     rivals = nearest[nearest[:, 0] > 0]
     starts = points[rivals[:, 0]]
     ends = points[[_nearest_better(points, rank) for rank in rivals[:, 0]]]
-    _, on_the_way = tree.query(starts + _PROBES * (ends - starts), eps=1)
-    ridges = values[on_the_way].max(axis=0)
+    on_the_way = find((starts + _PROBES * (ends - starts)).reshape(-1, dim), 1)
+    ridges = values[on_the_way.reshape(len(_PROBES), -1)].max(axis=0)
     is_apart = (ridges > values[rivals[:, (3 * n_neighbours + 3) // 4]]) | (ridges == np.inf)
     return order[[0, *rivals[is_apart, 0]][:MAX_MINIMA]]
 
 
-def _contenders(tree: KDTree, candidates: Indices, n_neighbours: int) -> Indices:
+def _contenders(
+    find: _Find, points: Array, candidates: Indices, n_neighbours: int, most: int
+) -> Indices:
     """Return a row for each of the first candidates that beat their neighbours: it, then them."""
     found = np.empty((0, n_neighbours + 1), dtype=np.intp)
-    for first in range(0, candidates.size, _CANDIDATES_PER_QUERY):
-        batch = candidates[first : first + _CANDIDATES_PER_QUERY]
-        nearest = np.sort(tree.query(tree.data[batch], k=n_neighbours + 1, eps=1)[1], axis=1)
+    for first in range(0, candidates.size, most):
+        batch = candidates[first : first + most]
+        nearest = np.sort(find(points[batch], n_neighbours + 1), axis=1)
         found = np.vstack([found, nearest[nearest[:, 0] == batch]])
-        if len(found) >= _MAX_CONTENDERS:
+        if len(found) >= most:
             break
-    return found[:_MAX_CONTENDERS]
+    return found[:most]
 
 
 def _nearest_better(points: Array, rank: int) -> int:
     return int(cdist(points[rank, None], points[:rank], "sqeuclidean").argmin())
+
+
+def _search_in_tree(points: Array) -> _Find:
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    return lambda queries, count: tree.query(queries, k=count, eps=1)[1]
+
+
+def _search_by_product(points: Array) -> _Find:
+    halves = np.einsum("ij,ij->i", points, points) / 2
+    rounding = 4 * points.shape[1] * np.spacing(halves.max())
+
+    def find(queries: Array, count: int) -> Indices:
+        found = np.empty((len(queries), count), dtype=np.intp)
+        for first in range(0, len(queries), _QUERIES_PER_PRODUCT):
+            products = queries[first : first + _QUERIES_PER_PRODUCT] @ points.T
+            for row, product in enumerate(products, first):
+                rough = halves - product  # half the squared distance, less a constant
+                bar = rough.min() if count == 1 else np.partition(rough, count - 1)[count - 1]
+                near = np.flatnonzero(rough <= bar + rounding)
+                exact = cdist(queries[row, None], points[near], "sqeuclidean")[0]
+                found[row] = near[np.argsort(exact, kind="stable")[:count]]
+        return found
+
+    return find

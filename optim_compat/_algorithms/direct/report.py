@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.records import Partition
 from ..._core.space import Space
-from .boxes import Boxes, to_array
+from .boxes import Boxes
 from .minima import distinct_minima
 
 
@@ -16,9 +16,8 @@ def report_partition(space: Space, boxes: Boxes, best_x: Array, best_fun: float)
     """Return the result fields ``partition``, ``xl`` and ``funl``."""
     values = np.array(boxes.values)
     is_unbeaten = ~np.array(boxes.beaten, dtype=bool)
-    # A long run's memory peaks here, so the minima are found before the other arrays exist.
-    minima = distinct_minima(to_array(boxes.centres, len(boxes.axes)), values, is_unbeaten)
     samples, centres, sides = boxes.arrays()
+    minima = distinct_minima(samples, values, is_unbeaten)
     xl, funl = space.to_user(samples[minima]), values[minima]
     if not math.isnan(best_fun):
         # The answer need not be a box's centre; it stands for any minimum that it lies beside.
