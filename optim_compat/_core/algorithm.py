@@ -40,6 +40,9 @@ class Request(NamedTuple):
 END_OF_ITERATION = Request(np.empty((0, 0)), Need.NOTHING)
 """Yielded after each iteration: the driver counts it, calls back, and may end the run."""
 
+WAIT = Request(np.empty((0, 0)), Need.NOTHING)
+"""Yielded by a method that `overlaps` and has nothing to ask: it is resumed when a value comes."""
+
 
 class Reply(NamedTuple):
     """What is known of a request's points, row by row."""
@@ -58,6 +61,8 @@ class Reply(NamedTuple):
     """For `DERIVATIVES`, in unit coordinates, where the user gave it."""
     jacobian: Array | None = None
     """Likewise for the inequalities, then the equalities."""
+    pending: Mask = np.empty(0, dtype=bool)
+    """For a method that `overlaps`, where the value has yet to come. It may be empty if nowhere."""
 
 
 class SkipLimit(NamedTuple):
@@ -95,6 +100,15 @@ class Problem:
     """Returns every finished point (the skipped last), the reply for them, and the pending."""
     recall: Callable[[Array], Reply]
     """Answers, with no evaluation, for as many leading rows of points as are known."""
+    asynchronous: bool = False
+    """Whether the user lets the run depend on the order in which evaluations finish."""
+
+
+def answered(request: Request) -> Steps[Reply]:
+    """Return the whole reply to a request, waiting for it if the method `overlaps`."""
+    while (reply := (yield request)).pending.any():
+        yield WAIT
+    return reply
 
 
 class Algorithm(abc.ABC):
@@ -115,6 +129,11 @@ class Algorithm(abc.ABC):
     pending."""
     max_variables: ClassVar[float] = math.inf
     for_more_variables: ClassVar[str] = "'ops' with keep_history=False, or SciPy's 'L-BFGS-B'"
+
+    overlaps = False
+    """Set by a method with state, given `Problem.asynchronous`, to be resumed as soon as a
+    request's points are all handed out and a worker is free. It yields the request again to learn
+    of those that were `Reply.pending`. A replay repeats the order in which their values came."""
 
     stage: str | None = None
     """The name of the current stage, in a method that has stages."""

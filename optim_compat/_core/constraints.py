@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from . import checks
 from .arrays import Array, Indices, Mask
+from .interrupts import pass_on_interrupt
 from .output_constraint import OutputConstraint
 
 
@@ -198,7 +199,8 @@ class Constraints:
             assert constraint.jac is not None
             try:
                 block = constraint.jac(x.copy(), *constraint.args)
-            except self._catch:
+            except self._catch as error:
+                pass_on_interrupt(error, self._catch)
                 block = np.full((output.size, x.size), np.nan)
             name = f"The jac of {constraint.name}"
             block = checks.floats(name, block.toarray() if sparse.issparse(block) else block)
@@ -213,7 +215,8 @@ class Constraints:
     def _call(self, constraint: _Constraint, x: Array) -> Array:
         try:
             output = constraint.fun(x.copy(), *constraint.args)
-        except self._catch:
+        except self._catch as error:
+            pass_on_interrupt(error, self._catch)
             output = np.nan
         if output is None:
             raise ValueError(f"{constraint.name} must return numbers, but returned None.")

@@ -47,6 +47,14 @@ class StoredRecord:
     gradients: dict[Key, Array] = field(default_factory=dict)
     constraints: dict[Key, list[Array]] = field(default_factory=dict)
     jacobians: dict[Key, Array] = field(default_factory=dict)
+    timeouts: dict[Key, float] = field(default_factory=dict)
+    deaths: dict[Key, bool] = field(default_factory=dict)
+    turns: dict[Key, int] = field(default_factory=dict)
+
+    def reopen(self, key: Key) -> None:
+        """Forget what came of evaluating a point, but not that it was asked for."""
+        for facts in (self.values, self.timeouts, self.deaths, self.turns):
+            facts.pop(key, None)
 
 
 class Record:
@@ -60,6 +68,11 @@ class Record:
         The row of each point that is not withdrawn.
     declared, outputs
         How points stand with the declared constraints, and with the limits on `fun`'s outputs.
+    timeouts, deaths
+        The points that have no value as they ran out of so many seconds, or killed their worker.
+    turns
+        If the method overlaps its requests: in the order in which values came, how many requests
+        it had made by then.
     best
         The row of the best point; of those that tie, the first.
     """
@@ -74,6 +87,9 @@ class Record:
         self.outputs: dict[Key, Residuals] = {}
         self.gradients: dict[Key, Array] = {}
         self.jacobians: dict[Key, Array] = {}
+        self.timeouts: dict[Key, float] = {}
+        self.deaths: dict[Key, bool] = {}
+        self.turns: dict[Key, int] = {}
         self.best: int | None = None
         self.nfev = self.npending = self.nskipped = 0
         self._n_given = 0
@@ -238,6 +254,9 @@ class Record:
             gradients=dict(self.gradients),
             constraints={key: residuals.returned for key, residuals in self.declared.items()},
             jacobians=dict(self.jacobians),
+            timeouts=dict(self.timeouts),
+            deaths=dict(self.deaths),
+            turns=dict(self.turns),
         )
 
     def _consider(self, row: int) -> bool:

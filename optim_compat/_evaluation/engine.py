@@ -15,7 +15,7 @@
 A ticket is anything, and stays in this process. `function`, the payloads and the outcomes must
 pickle if the workers are processes. `function` is sent once to each worker, so bind large data to
 it and keep the payloads small. It handles `catch` for its own exceptions, and must let through
-those for which `signals.is_interrupt` holds.
+interrupts, as `_core.interrupts.pass_on_interrupt` does.
 
 An exception from `function` is raised by `wait`. When any exception leaves the ``with`` block,
 the calls that are running are first finished and delivered, unless it is an interrupt.
@@ -30,9 +30,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+from .._core.interrupts import is_interrupt
 from .programs import ThreadPrograms
 from .raised import Raised
-from .signals import SigtermGuard, is_interrupt
+from .signals import SigtermGuard
 
 SECONDS_BETWEEN_LOOKS = 0.2
 """The longest that `Engine.wait` sleeps, and so how late a death or `max_time` may be noticed."""
@@ -68,6 +69,9 @@ class Call(NamedTuple):
 
 class Engine(abc.ABC):
     """Runs a job's calls, `count` at a time."""
+
+    streams = False
+    """Whether a call can start while those of an earlier submission run."""
 
     def __init__(self, job: Job, count: int = 1) -> None:
         self.job, self.count = job, count
@@ -150,6 +154,8 @@ class Parallel(Engine):
     Calls for which there is room start in `submit`, so a round that the workers can take all at
     once is evaluated whole, whatever its values. That makes a run repeatable.
     """
+
+    streams = True
 
     def __init__(self, job: Job, count: int) -> None:
         super().__init__(job, count)

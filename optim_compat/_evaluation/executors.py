@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
 from typing import Any, Self
 
+from .._core.interrupts import only_interrupts
 from .engine import Call, Job, Parallel, Unfinished
 from .raised import Raised
-from .signals import only_interrupts
 from .task import NeedsFunction, Skipped, Task
 
 _SECONDS_AFTER_A_SIGNAL = 2.0  # nobody is there to send a second one, and SIGKILL may follow

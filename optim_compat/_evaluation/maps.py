@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import Any, Self
 
 from .._core import checks
+from .._core.interrupts import is_interrupt
 from .engine import Call, Job, Parallel
 from .raised import Raised
 from .shipping import UNKNOWN
-from .signals import is_interrupt
 from .task import NeedsFunction, Skipped, Task
 
 
 class Map(Parallel):
     """Maps all the waiting calls at once. After a stop, a lazy map runs out without evaluating."""
+
+    streams = False
 
     def __init__(self, job: Job, count: int, mapper: Callable[..., Iterable[Any]]) -> None:
         if job.timeout < math.inf:
@@ -30,10 +32,6 @@ class Map(Parallel):
     def __enter__(self) -> Self:
         self._guard.install()
         return self
-
-    @property
-    def room(self) -> int:
-        return 0 if self.outstanding else self.count
 
     def drop(self) -> None:
         super().drop()

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Array
+from .._core.interrupts import pass_on_interrupt
 
 Outcome: TypeAlias = float | tuple[float, Array]
 """A value, alone or with its gradient or its outputs."""
@@ -33,7 +34,8 @@ class Objective:
         """Evaluate one point."""
         try:
             returned = self.fun(x, *self.args)
-        except self.catch:
+        except self.catch as error:
+            pass_on_interrupt(error, self.catch)
             return math.nan
         if not (self.returns_gradient or self.returns_outputs):
             return float(returned) if isinstance(returned, float) else read_value(returned)
@@ -53,7 +55,8 @@ class Objective:
         try:
             returned = self.fun(points.T.copy(), *self.args)
             has_failed = is_pair and isinstance(returned, float) and not returned < math.inf
-        except self.catch:
+        except self.catch as error:
+            pass_on_interrupt(error, self.catch)
             has_failed = True
         if has_failed:
             if len(points) == 1:
@@ -91,6 +94,13 @@ class Objective:
                 f"{checks.describe(returned)}."
             )
         return returned[0], returned[1]
+
+
+def has_succeeded(outcome: Outcome) -> bool:
+    """Whether an evaluation gave all that it should, so that no interrupt can have cut it short."""
+    if isinstance(outcome, tuple):
+        return outcome[0] < math.inf and not np.isnan(outcome[1]).any()
+    return outcome < math.inf
 
 
 def read_value(returned: Any) -> float:

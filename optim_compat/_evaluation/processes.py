@@ -21,12 +21,12 @@ from joblib import cpu_count
 from joblib.externals.loky.backend import get_context
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+from .._core.interrupts import only_interrupts
 from .engine import Call, Job, Parallel, Unfinished
 from .programs import end_trees, marked, start_guardian
 from .raised import Raised
 from .serving import serve
 from .shipping import pack
-from .signals import only_interrupts
 
 _IDLE_SECONDS = 300
 _SECONDS_TO_EXIT = 1.0  # for an idle worker's exit handlers, before it is killed

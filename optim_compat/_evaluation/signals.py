@@ -1,29 +1,13 @@
-"""Telling an interrupt from a failure, and ending an evaluation's programs on SIGTERM."""
+"""Ending an evaluation's programs on SIGTERM."""
 
-import contextlib
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-_MARK = "_optim_compat_interrupt"
-
-
-def is_interrupt(error: BaseException) -> bool:
-    """Whether Ctrl-C or a signal's handler raised this, so that it says nothing of a point."""
-    return isinstance(error, KeyboardInterrupt) or _MARK in vars(error)
-
-
-@contextlib.contextmanager
-def only_interrupts() -> Iterator[None]:
-    """Surround code from which nothing but a signal's handler can raise."""
-    try:
-        yield
-    except BaseException as error:
-        vars(error)[_MARK] = True
-        raise
+from .._core.interrupts import only_interrupts
 
 
 class SigtermGuard:

@@ -1,11 +1,10 @@
 """Reading ``workers``, and getting them ready for a run."""
 
-import contextlib
 import math
 import multiprocessing
 import multiprocessing.pool
 import numbers
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -21,8 +20,6 @@ from .maps import Map
 from .processes import Processes
 from .shipping import UNKNOWN
 
-Evaluate = Callable[[Any, Callable[[int, Any], bool]], None]
-
 
 @dataclass(frozen=True)
 class Workers:
@@ -30,23 +27,6 @@ class Workers:
 
     count: int
     engine: Callable[[Job, int], Engine]
-
-    @contextlib.contextmanager
-    def start(self, objective: Any) -> Iterator[Evaluate]:
-        """Get ready to evaluate in rounds, for the length of one run."""
-
-        def evaluate(points: Any, deliver: Callable[[int, Any], bool]) -> None:
-            engine.submit([(deliver, row) for row in range(len(points))], points)
-            while engine.outstanding:
-                engine.wait()
-
-        job = Job(
-            objective.evaluate,
-            lambda ticket, outcome: ticket[0](ticket[1], outcome),
-            is_sound=lambda outcome: outcome == outcome,
-        )
-        with start_engine(self, job) as engine:
-            yield evaluate
 
 
 def start_engine(workers: Workers | None, job: Job) -> Engine:

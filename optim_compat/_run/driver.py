@@ -9,10 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from .._core.algorithm import END_OF_ITERATION, Algorithm, Need, Problem, Reply, Request, Steps
+from .._core.algorithm import (
+    END_OF_ITERATION,
+    WAIT,
+    Algorithm,
+    Need,
+    Problem,
+    Reply,
+    Request,
+    Steps,
+    answered,
+)
 from .._core.arrays import Array
-from .._core.record import SKIPPED, Key, Record, StoredRecord, keys_of
+from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
 from .._core.stops import EXHAUSTED, HISTORY_FULL, Status, Stop
+from .._evaluation.engine import Unfinished
 from .._evaluation.objective import Outcome
 from .replies import Replies
 from .settings import Settings
@@ -64,6 +75,8 @@ class Driver:
         self._need: Need | None = None
         self._known_in_a_row = 0
         self._deadline = math.inf
+        self._turn, self._last_turn = 0, math.inf  # counts of the method's requests
+        self._waits_at_nfev = -1
 
         if stored is not None:
             self._take_side_facts(stored)
@@ -71,6 +84,8 @@ class Driver:
         problem = self._problem()
         self.algorithm: Algorithm = settings.method(problem, **settings.own_options)
         self._steps = _run_from_start(self.algorithm)
+        self.runs_ahead = self.algorithm.stateless or self.algorithm.overlaps
+        """Whether the method can have points to give while others are pending."""
         self._skip_limit = self.algorithm.skip_limit()
         limits = settings.limits
         self._maxfev = limits.maxfev if limits.any_set else self.algorithm.default_maxfev()
@@ -102,7 +117,8 @@ class Driver:
     def ask(self, n: float | None = None) -> Sequence[int]:
         """Hand out up to `n` new rows of the record; by default, all that the method has ready."""
         if n is None:
-            n = self.width if self.algorithm.stateless else math.inf
+            busy = self.record.npending if self.settings.asynchronous else 0
+            n = max(self.width - busy, 1) if self.runs_ahead else math.inf
         asked: Sequence[int] = ()
         while len(asked) < n and self._advance():
             size = min(1 if self._has_declared else len(self._queue), n - len(asked), self.room)
@@ -120,11 +136,24 @@ class Driver:
                 asked = [*asked, *rows]
         return asked
 
-    def tell(self, row: int, outcome: Outcome) -> bool:
+    def ask_up_to(self, turn: int) -> Sequence[int]:
+        """Hand out all that the method asks for in its first `turn` requests."""
+        self._last_turn = turn
+        rows = self.ask(math.inf)
+        self._last_turn = math.inf
+        return rows
+
+    def tell(self, row: int, outcome: Outcome | Unfinished) -> bool:
         """Take the outcome of a pending row, and say whether further evaluations may start."""
         facts: dict[str, Any] = {}
-        if not isinstance(outcome, tuple):
+        if isinstance(outcome, float):
             value, outputs = outcome, None
+        elif isinstance(outcome, Unfinished):
+            value, outputs, key = math.nan, None, self.record.keys[row]
+            if outcome is Unfinished.DIED:
+                facts["died"] = self.record.deaths[key] = True
+            else:
+                facts["timeout"] = self.record.timeouts[key] = self.settings.eval_timeout
         elif self._has_outputs:
             value, outputs = outcome
             self.settings.constraints.check_outputs(outputs, "fun returned")
@@ -133,6 +162,8 @@ class Driver:
             (value, facts["gradient"]), outputs = outcome, None
             self.record.gradients[self.record.keys[row]] = facts["gradient"]
         self.enter(row, value, outputs)
+        if self.algorithm.overlaps:
+            facts["turn"] = self.record.turns[self.record.keys[row]] = self._turn
         if self._write is not None:
             self._write(np.frombuffer(self.record.keys[row]), fun=value, **facts)
         if self._deadline < math.inf:
@@ -148,7 +179,7 @@ class Driver:
         return False
 
     @contextlib.contextmanager
-    def replay(self, n_points: int) -> Iterator[None]:
+    def replay(self, n_points: float) -> Iterator[None]:
         """Mark what happens inside as a repetition of `n_points`, which are paid for already.
 
         It uses none of `max_time`, and is not cut short by a `maxfev` that has been lowered since.
@@ -196,6 +227,12 @@ class Driver:
         if self.stop is None and self.nit >= (maxiter := self.settings.limits.maxiter):
             self.stop = Stop(Status.MAXITER, f"Completed maxiter={maxiter} iterations.")
 
+    def check_time_of_running(self) -> None:
+        """Apply `max_time` while evaluations are out, of which none may ever come back."""
+        if time.monotonic() >= self._deadline and not self.stop:
+            seconds = self.settings.limits.max_time
+            self.stop = Stop(Status.MAX_TIME, f"Used max_time={seconds:g} seconds.")
+
     def close(self) -> None:
         """Let go of whatever the algorithm holds open."""
         self._steps.close()
@@ -217,6 +254,7 @@ class Driver:
             workers=self.width,
             observe=self._replies.observe,
             recall=self._replies.recall,
+            asynchronous=settings.asynchronous,
         )
 
     def _take_side_facts(self, stored: StoredRecord) -> None:
@@ -236,7 +274,7 @@ class Driver:
         record = self.record
         while self.stop is None:
             if not self._queue:
-                if record.npending and (not self.algorithm.stateless or self.room <= 0):
+                if record.npending and not self._may_run_ahead():
                     return False
                 if len(record.row_of) >= self.settings.space.size:
                     return self._stop_when_idle(EXHAUSTED)
@@ -251,6 +289,10 @@ class Driver:
             elif not self._has_declared or self._passes_constraints():
                 return True
         return False
+
+    def _may_run_ahead(self) -> bool:
+        is_waiting = self.record.nfev == self._waits_at_nfev
+        return self.runs_ahead and self.room > 0 and self._turn < self._last_turn and not is_waiting
 
     def _stop_when_idle(self, stop: Stop) -> bool:
         if not self.record.npending:
@@ -278,6 +320,7 @@ class Driver:
 
     def _resume(self) -> bool:
         """Answer the algorithm's last request and take its next; False if it must wait."""
+        self._turn += 1
         try:
             request = self._steps.send(self._answer())  # type: ignore[arg-type]
         except StopIteration as end:
@@ -288,6 +331,8 @@ class Driver:
             self.record.begin_stage(self.algorithm.stage)
         if request is END_OF_ITERATION:
             self.end_iteration()
+        elif request is WAIT:
+            self._waits_at_nfev = self.record.nfev
         else:
             self._enqueue(request.points)
         self._check_time()
@@ -299,14 +344,22 @@ class Driver:
         if self._need is Need.NOTHING:
             return _NO_REPLY
         reply = self._replies.answer(self._keys, self._need)
+        if self.record.npending:
+            statuses = map(self.record.status_of, self._keys)
+            return reply._replace(pending=np.array([status == PENDING for status in statuses]))
         if not self.settings.keep_history:
             self.record.forget()
         return reply
 
     def _enqueue(self, points: Array) -> None:
-        self._keys = keys_of(self.settings.space.to_user(points))
+        # A method with no state would answer a known point by proposing it again.
+        insists = self._known_in_a_row > 0 and self.algorithm.stateless
+        self._keys = self._replies.keys_for(points, exactly=insists)
         self._queue.extend(self._still_wanted(dict.fromkeys(self._keys)))
-        self._known_in_a_row = 0 if self._queue else self._known_in_a_row + len(points)
+        if self._queue:
+            self._known_in_a_row = 0
+        elif not (self.algorithm.overlaps and self.record.npending):  # it may be looking for those
+            self._known_in_a_row += len(points)
         if self._known_in_a_row > _KNOWN_POINTS_IN_A_ROW + 2 * len(self.record.keys):
             self.stop = Stop(Status.STALLED, "The search proposes only points already tried.")
 
@@ -327,9 +380,8 @@ class Driver:
 
     def _check_time(self) -> None:
         # Even the shortest run tries one point, so that it has an answer.
-        if time.monotonic() >= self._deadline and self.record.best is not None and not self.stop:
-            seconds = self.settings.limits.max_time
-            self.stop = Stop(Status.MAX_TIME, f"Used max_time={seconds:g} seconds.")
+        if time.monotonic() >= self._deadline and self.record.best is not None:
+            self.check_time_of_running()
 
 
 def _run_from_start(algorithm: Algorithm) -> Steps[Stop]:
@@ -341,7 +393,11 @@ def _run_from_start(algorithm: Algorithm) -> Steps[Stop]:
     if problem.start is not None:
         start = problem.start[None]
         is_feasible = (yield Request(start, Need.CONSTRAINTS)).violation[0] == 0
-        yield Request(start, Need.VALUE if is_feasible else Need.FEASIBLE_VALUE)
+        request = Request(start, Need.VALUE if is_feasible else Need.FEASIBLE_VALUE)
+        if algorithm.stateless:
+            yield request
+        else:
+            yield from answered(request)
     return (yield from algorithm.search())
 
 

@@ -9,16 +9,17 @@ from scipy.optimize import OptimizeResult
 
 from .._core import checks
 from .._core.stops import Status, Stop
-from .._evaluation.objective import Objective, Outcome
-from .._evaluation.workers import Evaluate
+from .._evaluation.engine import Engine, Job, Vectorized
+from .._evaluation.objective import Objective, has_succeeded
+from .._evaluation.workers import start_engine
 from .._storage.checkpoint import Checkpoint
 from .driver import Driver
 from .progress import Progress
 from .replay import driver_for, replay
-from .result import full_result
+from .result import full_result, result_at_any_cost
 from .settings import Settings
 
-_Tell: TypeAlias = Callable[[int, Outcome], bool]
+_Tell: TypeAlias = Callable[[int, Any], bool]
 
 
 def run(
@@ -33,8 +34,6 @@ def run(
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {checks.describe(fun)}.")
-    has_outputs = bool(settings.constraints.outputs)
-    objective = Objective(fun, settings.args, settings.catch, settings.jac is True, has_outputs)
     with contextlib.ExitStack() as stack:
         if (checkpoint := settings.new_checkpoint()) is None:
             driver = Driver(settings)
@@ -42,22 +41,45 @@ def run(
             driver = driver_for(settings, stack.enter_context(contextlib.closing(checkpoint)))
         stack.callback(driver.close)
         driver.on_iteration = on_iteration
-        with LeavingPartialResult(driver), _start_workers(objective, settings) as in_parallel:
-            lacking = [] if checkpoint is None else _resume(driver, checkpoint)
-            progress = Progress(driver, soft_budget) if settings.disp else None
-            tell = driver.tell
+        progress = Progress(driver, soft_budget) if settings.disp else None
+        engine = _engine_for(fun, driver, (progress or driver).tell)
+        with LeavingPartialResult(driver):
+            rows = [] if checkpoint is None else _resume(driver, checkpoint)
             if progress is not None:
+                progress.open()
                 stack.callback(progress.close)
-                tell = progress.tell
-            round_size = _round_size(driver, settings.workers.count if settings.workers else 1)
-            rows = lacking or driver.ask(round_size)
-            while rows:
-                _evaluate(objective, in_parallel, rows, driver, tell)
-                rows = driver.ask(round_size)
+            size = (
+                1 if settings.asynchronous and engine.streams else _round_size(driver, engine.count)
+            )
+            if rows := rows or driver.ask(size):
+                if checkpoint is not None:
+                    checkpoint.require_writing()
+                with engine:
+                    _evaluate(driver, engine, rows, size)
             result = full_result(driver)
             if progress is not None:
                 progress.close(result)
         return result
+
+
+def _evaluate(driver: Driver, engine: Engine, rows: Sequence[int], size: int | None) -> None:
+    """Submit `rows`, and then `size` more whenever the workers are ready for them, to the end.
+
+    They are ready once all are free or, in an asynchronous run, once one is.
+    """
+    points, streams = driver.record.points, driver.settings.asynchronous and engine.streams
+    while True:
+        if rows:
+            engine.submit(rows, points(rows))
+        if not (rows and streams and engine.room):
+            engine.wait()
+        if is_busy := engine.outstanding:
+            driver.check_time_of_running()
+            if driver.stop is not None:
+                engine.drop()
+        rows = driver.ask(size) if not is_busy or (streams and engine.room) else ()
+        if not (rows or is_busy):
+            return
 
 
 class LeavingPartialResult:
@@ -72,7 +94,7 @@ class LeavingPartialResult:
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         if error is not None:
             stop = Stop(Status.INTERRUPTED, f"The run was ended by {kind.__name__}.")
-            vars(error)["partial_result"] = full_result(self._driver, stop)
+            vars(error)["partial_result"] = result_at_any_cost(self._driver, stop)
 
 
 def tell_all(tell: _Tell, rows: Sequence[int], outcomes: list[Any]) -> None:
@@ -87,11 +109,33 @@ def tell_all(tell: _Tell, rows: Sequence[int], outcomes: list[Any]) -> None:
         raise failure
 
 
-def _start_workers(
-    objective: Objective, settings: Settings
-) -> contextlib.AbstractContextManager[Evaluate | None]:
-    workers = settings.workers
-    return contextlib.nullcontext() if workers is None else workers.start(objective)
+def _engine_for(fun: Callable[..., Any], driver: Driver, tell: _Tell) -> Engine:
+    settings = driver.settings
+    has_outputs = bool(settings.constraints.outputs)
+    objective = Objective(fun, settings.args, settings.catch, settings.jac is True, has_outputs)
+
+    def tell_batch(rows: Sequence[int], outcomes: list[Any]) -> bool:
+        if settings.disp or not driver.tell_at_once(rows, outcomes):
+            tell_all(tell, rows, outcomes)
+        return True
+
+    if settings.vectorized:
+        return Vectorized(Job(objective.evaluate_columns, tell_batch))
+    job = Job(
+        objective.evaluate,
+        tell,
+        timeout=settings.eval_timeout,
+        catch=settings.catch,
+        is_sound=has_succeeded,
+        describe=lambda x: f"x = {x.tolist()}",
+    )
+    engine = start_engine(settings.workers, job)
+    if settings.asynchronous and engine.count > 1 and not engine.streams:
+        checks.warn(
+            "asynchronous cannot keep workers busy behind a map-like callable, which takes whole "
+            "batches. Pass a number as workers, or the executor, pool or Dask client itself."
+        )
+    return engine
 
 
 def _resume(driver: Driver, checkpoint: Checkpoint) -> list[int]:
@@ -100,6 +144,9 @@ def _resume(driver: Driver, checkpoint: Checkpoint) -> list[int]:
     earlier, checkpoint.earlier = checkpoint.earlier, None  # the record will have it all
     if earlier is None:
         return []
+    if driver.settings.asynchronous:
+        replay(driver, earlier.record, 1, in_rounds=False)
+        return driver.record.pending() if driver.stop is None else []
     replay(driver, earlier.record, _round_size(driver, earlier.workers), in_rounds=True)
     # A target does not cut short a round that the workers take all at once.
     is_parallel = driver.settings.workers is not None and earlier.workers > 1
@@ -109,31 +156,10 @@ def _resume(driver: Driver, checkpoint: Checkpoint) -> list[int]:
 
 def _round_size(driver: Driver, n_workers: int) -> int | None:
     settings = driver.settings
-    if driver.algorithm.stateless:
+    if driver.runs_ahead:
         return n_workers
     if n_workers > 1:
         # Short rounds waste little past a target, and unlike cancelling they are repeatable.
         return n_workers if settings.limits.f_target > -math.inf else None
     # One at a time, so that an objective can reuse the simulation that its constraint just ran.
     return 1 if settings.constraints.declared and not settings.vectorized else None
-
-
-def _evaluate(
-    objective: Objective,
-    in_parallel: Evaluate | None,
-    rows: Sequence[int],
-    driver: Driver,
-    tell: _Tell,
-) -> None:
-    points = driver.record.points(rows)
-    if in_parallel is not None:
-        in_parallel(points, lambda i, outcome: tell(rows[i], outcome))
-    elif driver.settings.vectorized:
-        outcomes = objective.evaluate_columns(points)
-        if driver.settings.disp or not driver.tell_at_once(rows, outcomes):
-            tell_all(tell, rows, outcomes)
-    else:
-        evaluate = objective.evaluate
-        for row, x in zip(rows, points, strict=False):
-            if not tell(row, evaluate(x)):
-                break

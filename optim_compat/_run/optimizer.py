@@ -1,8 +1,11 @@
 """The driver as users see it."""
 
+import functools
+import math
+import threading
 import weakref
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +25,16 @@ from .result import full_result
 from .settings import read_settings
 
 _FORMAT = 2
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _one_thread_at_a_time(method: _Method) -> _Method:
+    @functools.wraps(method)
+    def locked(self: "Optimizer", *args: Any, **kwargs: Any) -> Any:
+        with self._lock:
+            return method(self, *args, **kwargs)
+
+    return cast(_Method, locked)
 
 
 class Optimizer:
@@ -43,6 +56,9 @@ class Optimizer:
 
     Notes
     -----
+    Threads may share an optimizer. With ``asynchronous=True``, ask for one point whenever a worker
+    is free.
+
     An optimizer pickles at any moment, provided that its constraints and options do. The copy has
     the same points pending, and writes to no `checkpoint`.
 
@@ -75,6 +91,11 @@ class Optimizer:
         settings = read_settings(find_method(method), bounds, x0, constraints, options)
         if settings.jac is True:
             raise ValueError("tell takes no gradients, so jac must be a function here, not True.")
+        if settings.eval_timeout < math.inf:
+            raise ValueError(
+                "eval_timeout cannot end evaluations that you run yourself. Drop it, and tell NaN "
+                "for a point that takes too long."
+            )
         if (checkpoint := settings.new_checkpoint()) is None:
             self._take(Driver(settings), constraints, options)
             return
@@ -92,7 +113,7 @@ class Optimizer:
             raise
 
     def _take(self, driver: Driver, constraints: Any, options: dict[str, Any]) -> None:
-        self._driver = driver
+        self._driver, self._lock = driver, threading.RLock()
         weakref.finalize(self, driver.close)  # at exit too, before greenlets stop working
         self._handed_out: set[int] = set()
         """The pending rows, less those of an earlier process that are to be asked again."""
@@ -115,16 +136,19 @@ class Optimizer:
         }
 
     @property
+    @_one_thread_at_a_time
     def done(self) -> bool:
         """Whether the run has ended. Pending points may still be told."""
         self._tidy_up_if_done()
         return self._driver.done
 
     @property
+    @_one_thread_at_a_time
     def pending(self) -> Array:
         """The points that were asked for and not yet told, one per row."""
         return self._driver.record.points(self._driver.record.pending())
 
+    @_one_thread_at_a_time
     def ask(self, n: int | None = None) -> Array:
         """Return new points to evaluate, one per row.
 
@@ -145,11 +169,13 @@ class Optimizer:
             points = self._driver.record.points(rows)
             if self._checkpoint is not None:
                 for x in points:
+                    self._checkpoint.require_writing()
                     self._checkpoint.write(x, asked=True)
             self._handed_out.update(rows)
             self._tidy_up_if_done()
         return points
 
+    @_one_thread_at_a_time
     def tell(self, X: ArrayLike, y: ArrayLike, outputs: ArrayLike | None = None) -> None:
         """Give the values of pending points, in any order. A refused call changes nothing.
 
@@ -178,16 +204,20 @@ class Optimizer:
                 f"{values.shape}."
             )
         rows, outcomes = self._pending_rows(keys), self._outcomes(values.ravel(), outputs)
+        if self._checkpoint is not None:
+            self._checkpoint.require_writing()
         self._handed_out.difference_update(rows)
         with LeavingPartialResult(self._driver):
             tell_all((self._show() or self._driver).tell, rows, outcomes)
             self._tidy_up_if_done()
 
+    @_one_thread_at_a_time
     def result(self) -> OptimizeResult:
         """Return the result so far; its ``status`` is -1 until the run has ended."""
         self.done  # noqa: B018 - lets the method take in the last values
         return full_result(self._driver)
 
+    @_one_thread_at_a_time
     def __getstate__(self) -> dict[str, Any]:
         driver, record = self._driver, self._driver.record
         if not driver.settings.keep_history:
@@ -241,6 +271,7 @@ class Optimizer:
         """Return the progress bar, which appears when the optimizer is first used."""
         if self._progress is None and self._driver.settings.disp:
             self._progress = Progress(self._driver)
+            self._progress.open()
             weakref.finalize(self, self._progress.close)
         return self._progress
 

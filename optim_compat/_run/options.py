@@ -25,6 +25,9 @@ class CommonOptions(TypedDict, total=False):
         Cap on the method's iterations.
     max_time : float
         Seconds after which no further evaluation starts.
+    eval_timeout : float
+        Seconds after which one evaluation is ended, with its programs, and counts as failed.
+        `fun` then runs in another process, unless `workers` says where.
     f_target : float
         Stop at the first feasible value at or below this.
     xtol : float or array_like
@@ -45,11 +48,16 @@ class CommonOptions(TypedDict, total=False):
     feasibility_tol : float, default 1e-8
         The largest violation of a constraint that the answer may have.
     catch : exception type or tuple of them
-        Exceptions from `fun` or a constraint that mean "no value here", as NaN does.
+        Exceptions from `fun` or a constraint that mean "no value here", as NaN does. Name
+        ``BrokenProcessPool``, or Dask's ``KilledWorker``, to go on past a point that kills its
+        worker.
     vectorized : bool
         Whether `fun` and the constraints take many points at once, in columns.
     workers : int, map-like callable, Executor or dask.distributed.Client
         Evaluate in parallel: in that many processes (-1 for one per core), or through the object.
+    asynchronous : bool
+        Hand a worker its next point as soon as it is free. The run then depends on the order in
+        which evaluations finish.
     warm_start : OptimizeResult, (X, y) or (X, y, outputs)
         Known values, which are used, never evaluated again and not counted in ``nfev``.
     checkpoint : path
@@ -61,6 +69,7 @@ class CommonOptions(TypedDict, total=False):
     maxfev: float | None
     maxiter: float | None
     max_time: float | None
+    eval_timeout: float | None
     f_target: float | None
     xtol: ArrayLike | None
     tol: float | None
@@ -74,6 +83,7 @@ class CommonOptions(TypedDict, total=False):
     catch: type[BaseException] | tuple[type[BaseException], ...]
     vectorized: bool
     workers: Any
+    asynchronous: bool
     warm_start: OptimizeResult | tuple[ArrayLike, ...] | None
     checkpoint: str | os.PathLike[str] | None
     disp: bool
@@ -107,6 +117,15 @@ class Limits:
     @property
     def any_set(self) -> bool:
         return min(self.maxfev, self.maxiter, self.max_time) < math.inf
+
+
+def read_eval_timeout(seconds: Any) -> float:
+    """Return the limit on one evaluation, which is infinite if there is none."""
+    if seconds is None:
+        return math.inf
+    if (limit := checks.number("eval_timeout", seconds, 0)) == 0:
+        raise ValueError("eval_timeout must be more than 0 seconds, or None for no limit.")
+    return limit
 
 
 def read_seed(options: dict[str, Any]) -> int:

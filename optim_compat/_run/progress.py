@@ -11,6 +11,7 @@ from typing import Any, TextIO
 from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
+from .._evaluation.engine import Unfinished
 from .._evaluation.objective import Outcome
 from .driver import Driver
 
@@ -43,19 +44,23 @@ class Progress:
         self._driver, self._soft_budget = driver, soft_budget
         self._bar: _Bar | None = None
         self._due = math.inf
+
+    def open(self) -> None:
+        """Draw the bar for the first time."""
+        driver = self._driver
         with self._giving_up_on_failure():
             # Notebooks redraw a line as terminals do, but show stderr as an error.
             in_notebook = type(sys.stdout).__module__.startswith("ipykernel.")
             stream = sys.stdout if in_notebook else sys.stderr
             if in_notebook or stream.isatty():
                 self._interval, self._burst = _SECONDS_BETWEEN_REDRAWS, driver.width
-                self._open(stream, ncols=_NOTEBOOK_COLUMNS, dynamic_ncols=not in_notebook)
+                self._make_bar(stream, ncols=_NOTEBOOK_COLUMNS, dynamic_ncols=not in_notebook)
             else:
                 self._interval, self._burst = _SECONDS_BETWEEN_LOG_LINES, 0
-                self._open(_WholeLines(stream), ascii=True)
+                self._make_bar(_WholeLines(stream), ascii=True)
             self._due = time.monotonic() + (0 if self._burst else self._interval)
 
-    def tell(self, row: int, outcome: Outcome) -> bool:
+    def tell(self, row: int, outcome: Outcome | Unfinished) -> bool:
         """Tell the driver, and draw the run if that is due."""
         goes_on = self._driver.tell(row, outcome)
         if (now := time.monotonic()) >= self._due:
@@ -74,7 +79,7 @@ class Progress:
             with self._giving_up_on_failure():
                 print(_summary(result), flush=True)
 
-    def _open(self, stream: Any, **style: Any) -> None:
+    def _make_bar(self, stream: Any, **style: Any) -> None:
         driver, record = self._driver, self._driver.record
         budget = min(driver.room + record.nfev + record.npending, self._soft_budget)
         self._bar = _Bar(

@@ -1,8 +1,10 @@
 """Bringing a new driver to where an earlier one was, from what that one had learnt."""
 
 import dataclasses
+import math
+from collections.abc import Sequence
 
-from .._core.record import StoredRecord, keys_of
+from .._core.record import PENDING, StoredRecord, keys_of
 from .._storage.checkpoint import Checkpoint
 from .driver import Driver
 from .settings import Settings
@@ -27,27 +29,50 @@ def replay(driver: Driver, stored: StoredRecord, round_size: int | None, in_roun
     with no state need not run at all, unless its last round has to be made up as it was.
     """
     record, stateless = driver.record, driver.algorithm.stateless
+    _take_endings(driver, stored)
     awaited = dict(stored.asked)
     unstored: list[int] = []
-    with driver.replay(len(stored.values)):
+
+    def take(rows: Sequence[int]) -> None:
+        unstored.extend(row for row in rows if awaited.pop(record.keys[row], row) is not None)
+
+    overlaps = driver.algorithm.overlaps
+    with driver.replay(math.inf if overlaps else len(stored.values)):
         runs_method = in_rounds or not stateless
-        while awaited and runs_method and not (stateless and record.npending):
-            if not (rows := driver.ask(round_size)):
+        for key, turn in stored.turns.items() if overlaps else ():
+            take(driver.ask_up_to(turn))
+            if key not in stored.values or record.status_of(key) != PENDING:
+                runs_method = False
                 break
+            _enter_if_stored(driver, record.row_of[key], stored)
+        while awaited and runs_method and not (stateless and record.npending):
+            if (overlaps and unstored) or not (rows := driver.ask(round_size)):
+                break
+            take(rows)
             for row in rows:
-                if awaited.pop(record.keys[row], row) is not None:
-                    unstored.append(row)
                 _enter_if_stored(driver, row, stored)
         # After parting, these points may be beyond the budget, or proposed from too little.
-        while awaited and unstored:
+        while (awaited or overlaps) and unstored:
             driver.take_back(unstored.pop())
-        for row in driver.adopt(awaited):
+        for row in [*record.pending(), *driver.adopt(awaited)]:
             _enter_if_stored(driver, row, stored)
-        while driver.room < 0 and record.npending and not in_rounds:
-            driver.take_back(record.pending()[-1])
-        if not runs_method:
+        if stateless and not runs_method:
             driver.skip_infeasible(stored.constraints)
             _count_iterations(driver, stored)
+    for row in reversed(record.pending()):
+        if driver.room < 0:
+            driver.take_back(row)
+
+
+def _take_endings(driver: Driver, stored: StoredRecord) -> None:
+    """Take how evaluations ended. Those that now get longer are reopened, if the budget allows."""
+    if driver.room >= len(stored.values):
+        for key, seconds in list(stored.timeouts.items()):
+            if seconds < driver.settings.eval_timeout:
+                stored.reopen(key)
+    driver.record.timeouts.update(stored.timeouts)
+    driver.record.deaths.update(stored.deaths)
+    driver.record.turns.update(stored.turns)
 
 
 def _enter_if_stored(driver: Driver, row: int, stored: StoredRecord) -> None:

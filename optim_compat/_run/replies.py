@@ -9,8 +9,10 @@ import numpy as np
 from .._core.algorithm import Need, Reply
 from .._core.arrays import Array
 from .._core.constraints import Residuals
+from .._core.interrupts import pass_on_interrupt
 from .._core.record import EVALUATED, GIVEN, PENDING, SKIPPED, Key, Record, keys_of, points_of
 from .._evaluation.objective import read_gradient
+from .._storage.warm_start import KnownPoints
 from .settings import Settings
 
 
@@ -29,6 +31,17 @@ class Replies:
         self._space = settings.space
         self._record = record
         self._write = write
+        known = settings.warm_start
+        self._known = None if known is None else KnownPoints(known.x)
+
+    def keys_for(self, points: Array, exactly: bool = False) -> list[Key]:
+        """Return the key of each row of unit coordinates, or that of its rounding if given."""
+        keys = keys_of(x := self._space.to_user(points))
+        if self._known is not None and not exactly:
+            for row, known in self._known.matches(x):
+                if keys[row] not in self._record.row_of:
+                    keys[row] = known.tobytes()
+        return keys
 
     def test_constraints(self, keys: list[Key]) -> None:
         """Call the declared constraints at those points where they have not been."""
@@ -70,7 +83,7 @@ class Replies:
         def is_known(key: Key) -> bool:
             return self._record.status_of(key) not in (None, PENDING)
 
-        keys = keys_of(self._space.to_user(points))
+        keys = self.keys_for(points)
         return self.answer(list(itertools.takewhile(is_known, keys)), Need.FEASIBLE_VALUE)
 
     def observe(self) -> tuple[Array, Reply, Array]:
@@ -110,7 +123,8 @@ class Replies:
             x = np.frombuffer(key)
             try:
                 returned = jac(x.copy(), *self._settings.args)
-            except self._settings.catch:
+            except self._settings.catch as error:
+                pass_on_interrupt(error, self._settings.catch)
                 returned = np.full(x.size, np.nan)
             gradients[key] = read_gradient(returned, x.size)
             self._note(x, gradient=gradients[key])

@@ -1,11 +1,12 @@
 """Turning the state of a run into an ``OptimizeResult``."""
 
+import contextlib
 import math
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._core.record import EVALUATED, GIVEN, SKIPPED
+from .._core.record import EVALUATED, GIVEN, SKIPPED, Record
 from .._core.records import Stages
 from .._core.stops import Status, Stop
 from .driver import Driver
@@ -50,7 +51,7 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     is_settled = status in _SETTLED or driver.algorithm.has_converged()
     result.update(
         status=int(status),
-        message=message,
+        message=message + _count_of_unfinished(record),
         success=bool(feasible and is_settled and status not in _CUT_SHORT),
     )
     keeps_history, n_outputs = driver.settings.keep_history, _n_outputs(driver)
@@ -61,6 +62,30 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
         result.stages = Stages(stages)
     result.update(driver.algorithm.report(result.x.copy(), record.best_feasible_fun))
     return result
+
+
+def result_at_any_cost(driver: Driver, stop: Stop) -> OptimizeResult:
+    """Return the result so far or, if there is no memory for that, what there is memory for."""
+    with contextlib.suppress(Exception):  # the method may have been left in the middle of a step
+        return full_result(driver, stop)
+    result = intermediate_result(driver)
+    result.update(status=int(stop.status), message=stop.message, success=False, history=None)
+    if driver.settings.keep_history:
+        with contextlib.suppress(Exception):
+            result.history = driver.record.history(EVALUATED, _n_outputs(driver))
+    return result
+
+
+def _count_of_unfinished(record: Record) -> str:
+    """Return a sentence for each way in which evaluations never came back."""
+    text = ""
+    if record.timeouts:
+        limit = max(record.timeouts.values())
+        text += f" {len(record.timeouts)} of {record.nfev} evaluations timed out"
+        text += f" (eval_timeout={limit:g})."
+    if record.deaths:
+        text += f" In {len(record.deaths)} of {record.nfev} evaluations the worker died."
+    return text
 
 
 def _n_outputs(driver: Driver) -> int | None:

@@ -1,6 +1,7 @@
 """The one entrance: everything a user passes is checked here, before any evaluation."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from .._evaluation.workers import Workers, read_workers
 from .._storage.checkpoint import Checkpoint
 from .._storage.checkpoint_format import Subject
 from .._storage.warm_start import read_warm_start
-from .options import CommonOptions, Limits, read_catch, read_jac, read_seed
+from .options import CommonOptions, Limits, read_catch, read_eval_timeout, read_jac, read_seed
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Settings:
     vectorized: bool
     workers: Workers | None
     """None when evaluation is serial."""
+    asynchronous: bool
+    eval_timeout: float
     warm_start: History | None
     checkpoint: str | None
     keep_history: bool
@@ -84,6 +87,12 @@ def read_settings(
     if vectorized and workers is not None:
         checks.warn("workers overrides vectorized: fun gets one point at a time.", UserWarning)
         vectorized = False
+    eval_timeout = read_eval_timeout(given.get("eval_timeout"))
+    if vectorized and eval_timeout < math.inf:
+        raise ValueError(
+            "eval_timeout cannot end one evaluation of a call that holds many. Drop it, or "
+            "vectorized=True."
+        )
     keep_history = checks.flag("keep_history", given.get("keep_history", True))
     checkpoint = _read_path(given.get("checkpoint"))
     if checkpoint is not None and not keep_history:
@@ -100,6 +109,8 @@ def read_settings(
         catch=catch,
         vectorized=vectorized,
         workers=workers,
+        asynchronous=checks.flag("asynchronous", given.get("asynchronous") or False),
+        eval_timeout=eval_timeout,
         warm_start=read_warm_start(given.get("warm_start"), space, constraints),
         checkpoint=checkpoint,
         keep_history=keep_history,

@@ -23,6 +23,7 @@ from .checkpoint_format import (
 from .locking import open_locked
 
 _SECONDS_BETWEEN_SYNCS = 1.0
+_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -53,6 +54,7 @@ class Checkpoint:
         self._unwritten: list[str] = []
         self._has_begun = self._must_recover = False
         self._synced = time.monotonic()
+        self._refusal: OSError | None = None  # why it is open only for reading
 
     def read(self) -> StoredRun | None:
         """Take the file, if there is one, and return what it holds."""
@@ -68,8 +70,15 @@ class Checkpoint:
 
     def begin(self) -> None:
         """Start writing, now that every argument has been accepted."""
-        self._has_begun = True
-        self._flush()
+        if self._refusal is None or self.earlier is None:
+            self._has_begun = True
+            self._flush()
+
+    def require_writing(self) -> None:
+        """Raise, before an evaluation is paid for, if the file can only be read."""
+        if self._refusal is not None:
+            with self._naming_the_file():
+                raise self._refusal
 
     def write(self, x: Array, **facts: Any) -> None:
         """Append a line. One that cannot be written is tried again with the next."""
@@ -116,7 +125,9 @@ class Checkpoint:
         self._unwritten.clear()  # the record has it all
         known = record.stored()
         try:
-            found = self._read()
+            if (found := self._read()) is not None:
+                for key, _ in found.record.timeouts.items() - known.timeouts.items():
+                    found.record.reopen(key)  # this run tries it again
             if found is not None and not _is_part_of_run(found, seed, known):
                 raise self._used_by_another_run()
         except BaseException:
@@ -128,7 +139,12 @@ class Checkpoint:
         self._unwritten += lines_lacking(found.record, known)
 
     def _open(self) -> io.FileIO:
-        self._file = open_locked(self._path)
+        try:
+            self._file, self._refusal = open_locked(self._path), None
+        except OSError as error:
+            if error.errno not in _READ_ONLY or not os.path.isfile(self._path):
+                raise
+            self._file, self._refusal = open_locked(self._path, "r"), error
         if self._file is None:
             raise RuntimeError(
                 f"The checkpoint {self._path} is in use: another run has it locked. End that run "
@@ -160,6 +176,7 @@ class Checkpoint:
         data = "".join(self._unwritten).encode(self._encoding)
         with self._naming_the_file():
             file = self._take()
+            self.require_writing()
             if self._size != self._sound_size:
                 self._size = file.truncate(self._sound_size)
             end = self._size + len(data)

@@ -17,7 +17,7 @@ from .._core.records import check_format
 from .._core.space import Space
 
 _NAME = "optim_compat checkpoint"
-_VERSION = 2  # 1 had no outputs
+_VERSION = 2  # 1 had no outputs, timeouts, deaths or turns
 _OPENING = json.dumps({"format": _NAME})[:-1]
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _LINES_AT_ONCE = 200
@@ -62,6 +62,9 @@ def lines_lacking(stored: StoredRecord, known: StoredRecord) -> list[str]:
         "constraints": (stored.constraints, known.constraints),
         "outputs": (stored.outputs, known.outputs),
         "fun": (stored.values, known.values),
+        "timeout": (stored.timeouts, known.timeouts),
+        "died": (stored.deaths, known.deaths),
+        "turn": (stored.turns, known.turns),
         "gradient": (stored.gradients, known.gradients),
         "jacobian": (stored.jacobians, known.jacobians),
         "asked": (stored.asked, pending),
@@ -190,8 +193,10 @@ class _Reader:
         points = np.frombuffer(numbers).reshape(-1, n_variables)
         _require(self._space.contains(points).all())
         self._coordinates_repeat = (points[1:] == points[:-1]).sum() > 0.7 * points.size
-        values, asked = self._record.values, self._record.asked
+        values, asked, timeouts = self._record.values, self._record.asked, self._record.timeouts
         for key, facts in zip(keys_of(points + 0.0), records, strict=True):
+            if key in timeouts and "fun" in facts:  # it was tried again
+                self._record.reopen(key)
             if len(facts) == 1 and type(value := facts.get("fun")) is float:
                 values[key], asked[key] = value, None
             else:
@@ -203,6 +208,14 @@ class _Reader:
         record, n_variables = self._record, self._space.free.size
         if name == "fun":
             record.values[key], record.asked[key] = _number(value), None
+        elif name == "timeout":
+            record.timeouts[key] = _number(value)
+        elif name == "died":
+            _require(value is True)
+            record.deaths[key] = True
+        elif name == "turn":
+            _require(_is_whole(value, 0))
+            record.turns[key] = value
         elif name == "gradient":
             record.gradients[key] = _vector(value).reshape(n_variables)
         elif name == "constraints":

@@ -20,7 +20,7 @@ else:
     import fcntl
 
     def _lock(file: io.FileIO) -> None:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(file, (fcntl.LOCK_EX if file.writable() else fcntl.LOCK_SH) | fcntl.LOCK_NB)
 
     def _close_inherited() -> None:
         """Keep a forked worker from holding the lock after its parent is killed."""
@@ -30,9 +30,9 @@ else:
     os.register_at_fork(after_in_child=_close_inherited)
 
 
-def open_locked(path: str) -> io.FileIO | None:
+def open_locked(path: str, mode: str = "a+") -> io.FileIO | None:
     """Open or create a file to read and append to; return None if another writer has it."""
-    file = io.FileIO(path, "a+")
+    file = io.FileIO(path, mode)
     _held.add(file)
     try:
         _lock(file)

@@ -1,15 +1,18 @@
 """Reading ``warm_start``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._core import checks
-from .._core.arrays import Array, Indices
+from .._core.arrays import Array, Indices, Mask
 from .._core.constraints import Constraints
+from .._core.record import keys_of
 from .._core.records import History
 from .._core.space import Space
+
+_ROUNDING = 6e-15  # of 15 significant digits, as spreadsheets keep, and of reading them back
 
 
 def read_warm_start(given: Any, space: Space, constraints: Constraints) -> History | None:
@@ -37,6 +40,7 @@ def read_warm_start(given: Any, space: Space, constraints: Constraints) -> Histo
         )
     else:
         outputs = constraints.rows_of_outputs(outputs, fun.size, "warm_start's outputs")
+    x = _onto_bounds(x, space, is_exact=isinstance(given, Mapping | History))
     inside = space.contains(x)
     if not inside.any():
         whole = " with whole numbers where integrality asks" * bool(space.integrality.any())
@@ -45,6 +49,50 @@ def read_warm_start(given: Any, space: Space, constraints: Constraints) -> Histo
     kept = np.flatnonzero(inside)[_without_repeats(x[inside], fun[inside])]
     outputs = None if outputs is None else outputs[kept]
     return History(x[kept] + 0.0, fun[kept], fun[kept] < np.inf, outputs)
+
+
+class KnownPoints:
+    """Finds the point of a warm start that a proposal is, but for the digits that saving lost."""
+
+    def __init__(self, x: Array) -> None:
+        self._x = x
+        # Points that are close are close along any line; along a random one, few others are.
+        sizes = np.abs(x).max(axis=0)
+        self._line = np.random.default_rng(0).uniform(1, 2, x.shape[1])
+        self._line /= np.where(sizes > np.finfo(float).tiny, sizes, 1.0)
+        self._order = np.argsort(x @ self._line)
+        self._places = (x @ self._line)[self._order]
+        self._reach = 2 * _ROUNDING + x.shape[1] * np.finfo(float).eps
+
+    def matches(self, points: Array) -> Iterator[tuple[int, Array]]:
+        """Yield each row that is within rounding of a known point, with the nearest such point."""
+        with np.errstate(all="ignore"):
+            places, reach = points @ self._line, np.abs(points) @ self._line * self._reach
+            firsts = np.searchsorted(self._places, places - reach)
+            ends = np.searchsorted(self._places, places + reach, side="right")
+        for row in np.flatnonzero(ends > firsts).tolist():
+            near = self._x[self._order[firsts[row] : ends[row]]]
+            if len(near := near[_is_rounding_of(near, points[row]).all(axis=1)]):
+                yield row, near[(np.abs(near - points[row]) @ self._line).argmin()]
+
+
+def _is_rounding_of(x: Array, exact: Array) -> Mask:
+    with np.errstate(all="ignore"):
+        return np.isfinite(exact) & (np.abs(x - exact) <= _ROUNDING * np.abs(exact))
+
+
+def _onto_bounds(x: Array, space: Space, is_exact: bool) -> Array:
+    """Put on the bounds what rounding has moved off them, unless two points would become one."""
+    moved = x
+    for bound in (space.lower, space.upper):
+        moved = np.where(_is_rounding_of(x, bound), bound, moved)
+    is_moved = (moved != x).any(axis=1) & ~(is_exact & space.contains(x))
+    x, taken, sources = x.copy(), set(keys_of(x + 0.0)), dict[bytes, bytes]()
+    for row in np.flatnonzero(is_moved):
+        source, target = keys_of(np.array([x[row], moved[row]]) + 0.0)
+        if target not in taken and sources.setdefault(target, source) == source:
+            x[row] = moved[row]
+    return x
 
 
 def _without_repeats(x: Array, fun: Array) -> Indices:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._core import checks
 from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
+from ..._core.interrupts import pass_on_interrupt
 from ..._core.ordering import UNRANKED, Rank, rank
 
 Model: TypeAlias = Callable[..., Any]
@@ -108,7 +109,8 @@ class Incumbent:
         self.n_model_calls += 1
         try:
             value = model(x, *self._problem.args)
-        except self._problem.catch:
+        except self._problem.catch as error:
+            pass_on_interrupt(error, self._problem.catch)
             return math.inf
         if not isinstance(value, float):
             if value is None or np.size(value) != 1:
