@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from .._core.interrupts import is_interrupt as is_interrupt
 from .._core.interrupts import only_interrupts
 
 

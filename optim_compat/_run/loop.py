@@ -48,9 +48,8 @@ def run(
             if progress is not None:
                 progress.open()
                 stack.callback(progress.close)
-            size = (
-                1 if settings.asynchronous and engine.streams else _round_size(driver, engine.count)
-            )
+            streams = settings.asynchronous and engine.streams
+            size = 1 if streams else _round_size(driver, engine.count)
             if rows := rows or driver.ask(size):
                 if checkpoint is not None:
                     checkpoint.require_writing()
@@ -138,7 +137,7 @@ def _engine_for(fun: Callable[..., Any], driver: Driver, tell: _Tell) -> Engine:
     return engine
 
 
-def _resume(driver: Driver, checkpoint: Checkpoint) -> list[int]:
+def _resume(driver: Driver, checkpoint: Checkpoint) -> Sequence[int]:
     """Replay the checkpoint, and return the points that are left of the round it ends in."""
     checkpoint.begin()
     earlier, checkpoint.earlier = checkpoint.earlier, None  # the record will have it all

@@ -58,8 +58,8 @@ class KnownPoints:
         self._x = x
         # Points that are close are close along any line; along a random one, few others are.
         sizes = np.abs(x).max(axis=0)
-        self._line = np.random.default_rng(0).uniform(1, 2, x.shape[1])
-        self._line /= np.where(sizes > np.finfo(float).tiny, sizes, 1.0)
+        weights = np.random.default_rng(0).random(len(sizes)) + 1
+        self._line = weights / np.where(sizes > np.finfo(float).tiny, sizes, 1.0)
         self._order = np.argsort(x @ self._line)
         self._places = (x @ self._line)[self._order]
         self._reach = 2 * _ROUNDING + x.shape[1] * np.finfo(float).eps

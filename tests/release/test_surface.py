@@ -111,8 +111,8 @@ def test_signature(name):
 
 def test_common_options():
     assert " ".join(oc.CommonOptions.__annotations__) == (
-        "maxfev maxiter max_time eval_timeout f_target xtol tol integrality rng seed jac hess hessp "
-        "feasibility_tol catch vectorized workers asynchronous warm_start checkpoint disp"
+        "maxfev maxiter max_time eval_timeout f_target xtol tol integrality rng seed jac hess "
+        "hessp feasibility_tol catch vectorized workers asynchronous warm_start checkpoint disp"
     )
 
 

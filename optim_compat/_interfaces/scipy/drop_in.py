@@ -123,7 +123,7 @@ def direct(
 
     result = run(func, settings, on_iteration, stops.maxfun)
     if result.status == Status.MAXFEV and maxfev is None:
-        result.message = stops.maxfun_message
+        result.message = stops.maxfun_message + result.message.partition(".")[2]
     result.status = stops.code or _CODES.get(result.status, _FORCED_STOP)
     result.success = result.status > 2
     return result
