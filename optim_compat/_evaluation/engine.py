@@ -114,7 +114,7 @@ class Serial(Engine):
         self._batches: deque[tuple[Sequence[Any], Iterable[Any]]] = deque()
 
     def __enter__(self) -> Self:
-        self._guard.install(ThreadPrograms().end)
+        self._guard.install(ThreadPrograms().find, evaluates_here=True)
         return self
 
     @property
@@ -127,8 +127,6 @@ class Serial(Engine):
     def wait(self) -> None:
         if self._batches and not self._run(*self._batches.popleft()):
             self.drop()
-        if self._guard.is_on_trial:
-            self._guard.end_trial()
 
     def drop(self) -> None:
         self._batches.clear()

@@ -18,6 +18,7 @@ from typing import Any, Self
 
 from .._core.interrupts import only_interrupts
 from .engine import Call, Job, Parallel, Unfinished
+from .programs import end_programs
 from .raised import Raised
 from .task import NeedsFunction, Skipped, Task
 
@@ -54,7 +55,7 @@ class Futures(Parallel):
         self._has_threads = isinstance(getattr(executor, "pool", executor), _THREADS)
 
     def __enter__(self) -> Self:
-        self._guard.install(self._task.end_programs if self._has_threads else None)
+        self._guard.install(self._task.find_programs if self._has_threads else set)
         return self
 
     @property
@@ -97,8 +98,6 @@ class Futures(Parallel):
         flying = [flight.call for flight in self._flights.values()]
         for future in [future for future in self._flights if future.done()]:
             self._land(self._flights.pop(future).call, _returned_by(future), flying)
-        if self._finished and self._guard.is_on_trial:
-            self._guard.end_trial()
         if self.job.timeout < math.inf and not self._has_threads:
             self._give_up_overdue()
         if isinstance(self._executor, PoolExecutor):
@@ -142,7 +141,7 @@ class Futures(Parallel):
         self._task.cancelled = True
         for future in [*self._flights, *self._given_up]:
             future.cancel()
-        self._task.end_programs()
+        end_programs(self._task.find_programs())
 
 
 _THREADS = (ThreadPoolExecutor, ThreadPool)

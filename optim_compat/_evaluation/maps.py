@@ -7,6 +7,7 @@ from typing import Any, Self
 from .._core import checks
 from .._core.interrupts import is_interrupt
 from .engine import Call, Job, Parallel
+from .programs import end_programs
 from .raised import Raised
 from .shipping import UNKNOWN
 from .task import NeedsFunction, Skipped, Task
@@ -30,7 +31,7 @@ class Map(Parallel):
         self._lacking: list[Call] = []
 
     def __enter__(self) -> Self:
-        self._guard.install()
+        self._guard.install(self._task.find_programs, evaluates_here=True)
         return self
 
     def drop(self) -> None:
@@ -86,7 +87,7 @@ class Map(Parallel):
 
     def _close(self) -> None:
         self._task.cancelled = True
-        self._task.end_programs()
+        end_programs(self._task.find_programs())
 
 
 def _pair(calls: list[Call], outcomes: Iterator[Any]) -> Iterator[tuple[Call, Any]]:

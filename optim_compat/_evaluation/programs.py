@@ -32,6 +32,15 @@ def end_trees(roots: Iterable[psutil.Process]) -> None:
         time.sleep(0.002)
 
 
+def end_programs(pids: Iterable[int]) -> None:
+    """Kill those of these processes that still exist, with all their descendants."""
+    roots = []
+    for pid in pids:
+        with contextlib.suppress(psutil.Error):
+            roots.append(psutil.Process(pid))
+    end_trees(roots)
+
+
 def marked(name: str, since: float) -> dict[psutil.Process, str]:
     """Return the processes made from `since` on that inherited the variable `name`, and its value.
 
@@ -89,12 +98,11 @@ class ThreadPrograms:
         self._path = f"/proc/self/task/{threading.get_native_id()}/children"
         self._earlier = self._pids()
 
+    def find(self) -> set[int]:
+        return self._pids() - self._earlier
+
     def end(self) -> None:
-        roots = []
-        for pid in self._pids() - self._earlier:
-            with contextlib.suppress(psutil.Error):
-                roots.append(psutil.Process(pid))
-        end_trees(roots)
+        end_programs(self.find())
 
     def _pids(self) -> set[int]:
         try:

@@ -70,10 +70,9 @@ class Task:
                 self._packed = pack_for_pool(self._function, self._initializer)
         return self._packed
 
-    def end_programs(self) -> None:
-        """End the programs of the calls that are running in this process."""
-        for programs in list(self._programs):
-            programs.end()
+    def find_programs(self) -> set[int]:
+        """Return the programs of the calls that are running in this process."""
+        return {pid for programs in list(self._programs) for pid in programs.find()}
 
     def _call_here(self, payload: Any) -> Any:
         self._programs.add(programs := ThreadPrograms())
