@@ -79,3 +79,14 @@ def test_distinct_minima():
     expected = [(-3.779, -3.283), (-2.805, 3.131), (3, 2), (3.584, -1.848)]
     np.testing.assert_allclose(sorted(map(tuple, result.xl)), expected, atol=0.02)
     assert len(oc.minimize_direct(sphere, bounds=[(0, 1)] * 4, maxfev=2000).xl) == 1
+
+
+@pytest.mark.parametrize("dim", [12, 30])
+def test_distinct_minima_in_many_variables(dim):
+    def two_wells(x):
+        return (x[0] ** 2 - 1) ** 2 + 0.01 * x[0] + x[1:] @ x[1:]
+
+    result = oc.minimize_direct(
+        two_wells, bounds=[(-1.6, 1.5)] + [(-1, 1)] * (dim - 1), maxfev=4000
+    )
+    np.testing.assert_allclose(sorted(result.xl[:, 0]), [-1, 1], atol=0.1)

@@ -1,7 +1,15 @@
+import contextlib
 import dataclasses
 import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import optim_compat as oc
@@ -70,3 +78,84 @@ def assert_same_run():
         np.testing.assert_equal(as_plain_data(result), as_plain_data(expected))
 
     return check
+
+
+@pytest.fixture
+def counted_args(tmp_path):
+    """An objective, large `args`, and a count of how often those were pickled and unpickled."""
+    log = tmp_path / "trips"
+
+    def note(mark):
+        with open(log, "a") as file:
+            file.write(mark)
+
+    def arrive(data):
+        note("<")
+        return data
+
+    class Mesh:
+        def __reduce__(self):
+            note(">")
+            return arrive, (bytes(300_000),)
+
+    return lambda x, mesh: x.sum(), (Mesh(),), lambda: tuple(map(log.read_text().count, "><"))
+
+
+@pytest.fixture(scope="session")
+def server():
+    root = Path(oc.__file__).parents[1]
+    with subprocess.Popen(
+        [sys.executable, Path(__file__).with_name("forking_server.py")],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        env={**os.environ, "PYTHONPATH": str(root)},
+    ) as process:
+        yield process
+
+
+class Child:
+    def __init__(self, server, bounds, path):
+        self._server, self._calls = server, path.with_name("calls")
+        self._job = {"bounds": bounds, "checkpoint": str(path), "calls": str(self._calls)}
+        self.pid = self.exit_code = None
+
+    def start(self, method, **options):
+        self.exit_code = None
+        job = json.dumps({"method": method, **self._job, **options})
+        print(job, file=self._server.stdin, flush=True)
+        self.pid = int(self._server.stdout.readline())
+        return self
+
+    def wait(self):
+        if self.exit_code is None:
+            self.exit_code = int(self._server.stdout.readline())
+        return self.exit_code
+
+    def calls(self):
+        text = self._calls.read_text() if self._calls.exists() else ""
+        return [json.loads(line) for line in text.split("\n")[:-1]]
+
+
+@pytest.fixture
+def child(server, bounds, path):
+    child = Child(server, bounds, path)
+    yield child
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(child.pid, signal.SIGKILL)
+    child.wait()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

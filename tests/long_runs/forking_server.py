@@ -7,25 +7,54 @@ import json
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import time
 import traceback
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from optim_compat import minimize
 
+PROGRAM = "echo $$ >> {0}; sh -c 'echo $$ >> {0}; exec sleep 60'; exit 1"
+HANGS = {
+    "subprocess": lambda pids: subprocess.run(PROGRAM.format(pids), shell=True, check=True),
+    "system": lambda pids: os.system(PROGRAM.format(pids)),
+    "compiled": lambda pids: (pids.touch(), sum(range(10**12))),
+}
 
-def run(method, bounds, calls, workers=None, signal_at=None, signal_name="SIGKILL", **options):
-    """Minimize, noting each call in the file `calls`, and send a signal from one of them."""
+
+class Preempted(Exception):
+    pass
+
+
+def preempt(number, frame):
+    raise Preempted
+
+
+def run(
+    method,
+    bounds,
+    calls,
+    workers=None,
+    signal_at=None,
+    signal_name="SIGKILL",
+    hang_at=None,
+    hang_in="subprocess",
+    raises_on_sigterm=False,
+    **options,
+):
+    """Minimize, noting each call in the file `calls`; from one on, send a signal or hang."""
     driver = os.getpid()
 
     def objective(x):
         line = json.dumps({"x": x.tolist(), "pid": os.getpid()})
         with open(calls, "a") as file:
             file.write(line + "\n")
+        if hang_at and len(Path(calls).read_text().splitlines()) >= hang_at:
+            HANGS[hang_in](Path(calls).with_name("pids"))
         if signal_at and len(lines := Path(calls).read_text().splitlines()) >= signal_at:
             if signal_name == "SIGKILL":
                 os.kill(driver, signal.SIGKILL)
@@ -38,9 +67,15 @@ def run(method, bounds, calls, workers=None, signal_at=None, signal_name="SIGKIL
 
     if workers == "forked":
         workers = ProcessPoolExecutor(2, multiprocessing.get_context("fork"))
+    elif workers == "threads":
+        workers = ThreadPoolExecutor(2)
+    if raises_on_sigterm:
+        signal.signal(signal.SIGTERM, preempt)
+    if hang_at:
+        options["catch"] = Exception
     try:
         minimize(objective, bounds=bounds, method=method, options={"workers": workers, **options})
-    except KeyboardInterrupt as interrupt:
+    except (KeyboardInterrupt, Preempted) as interrupt:
         return 100 + interrupt.partial_result.nfev
     return 0
 

@@ -13,6 +13,7 @@ import pytest
 
 import optim_compat as oc
 from optim_compat._storage import locking
+from optim_compat._storage.locking import open_locked
 
 
 @pytest.fixture
@@ -305,3 +306,27 @@ def test_another_run_with_the_same_seed_is_not_joined(path, bounds, solve, bumpy
     with pytest.raises(RuntimeError, match="Another run"):
         optimizer.tell(point, bumpy(point))
     assert path.read_bytes() == before
+
+
+def test_read_only_file_can_be_read(path, bounds, solve, bumpy, record, monkeypatch):
+    def read_only(name, mode="a+"):  # a file's permissions would not stop root
+        if mode != "r":
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return open_locked(name, mode)
+
+    first = solve(bumpy, maxfev=9, checkpoint=path)
+    path.write_text(text := path.read_text() + '{"x": [0.')
+    monkeypatch.setattr("optim_compat._storage.checkpoint.open_locked", read_only)
+    fun = record(bumpy)
+    for maxfev in (1, 9):
+        assert list(solve(fun, maxfev=maxfev, checkpoint=path).history.fun) == list(
+            first.history.fun
+        )
+    with pytest.raises(PermissionError, match="cannot be written") as caught:
+        solve(fun, maxfev=10, checkpoint=path)
+    assert (caught.value.partial_result.nfev, fun.points) == (9, [])
+    optimizer = oc.Optimizer(bounds, "direct", checkpoint=path)
+    assert optimizer.result().fun == first.fun
+    with pytest.raises(PermissionError, match="cannot be written"):
+        optimizer.ask()
+    assert path.read_text() == text

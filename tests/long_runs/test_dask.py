@@ -4,11 +4,17 @@ import os
 import time
 import traceback
 
+import numpy as np
 import pytest
 
 from optim_compat._evaluation.workers import read_workers
 
 distributed = pytest.importorskip("distributed")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 
 
 @pytest.fixture(scope="module")
@@ -17,13 +23,7 @@ def client():
 
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(
-            n_workers=1,
-            threads_per_worker=3,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-        ) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=3, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -67,7 +67,44 @@ def test_exception_arrives_once_the_others_are_in(client, tmp_path, solve, bumpy
     assert "in simulate" in "".join(traceback.format_exception(caught.value))
 
 
+def test_large_args_go_once_to_each_thread(client, solve, counted_args):
+    fun, args, counts = counted_args
+    assert solve(fun, args=args, maxfev=30, workers=client).nfev == 30
+    assert counts() in ((1, 1), (1, 2), (1, 3))
+
+
+def test_hung_evaluations_are_given_up(client, solve, bumpy):
+    def fun(x):
+        time.sleep(0 if x[0] == 0.5 and x[1] == 0.75 else 60)
+        return bumpy(x)
+
+    result = solve(fun, maxfev=7, workers=client, eval_timeout=0.5)
+    assert "4 of 7 evaluations timed out" in result.message
+
+
 def test_worker_that_dies_is_an_error(client, solve):
-    with pytest.raises(distributed.KilledWorker) as caught:
-        solve(lambda x: os._exit(3), workers=client)
+    with pytest.raises(distributed.KilledWorker, match=r"x = \[0.5, 0.75, ") as caught:
+        solve(lambda x: os._exit(3), workers=client, catch=Exception)
     assert caught.value.partial_result.nfev == 0
+
+
+def test_death_is_blamed_on_its_point_alone(client, solve, bumpy):
+    bad = solve(bumpy, maxfev=2).history.x[1]
+
+    def fun(x):
+        time.sleep(0.1 if (x == bad).all() else 0.2)
+        return os._exit(3) if (x == bad).all() else bumpy(x)
+
+    result = solve(fun, maxfev=4, workers=client, catch=distributed.KilledWorker)
+    assert list(np.isnan(result.history.fun)) == [False, True, False, False]
+    assert "In 1 of 4 evaluations the worker died" in result.message
+
+
+def test_max_time_ends_a_run_that_has_no_workers(solve, bumpy):
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        result = solve(bumpy, workers=client, max_time=0.1)
+    assert (result.nfev, result.success) == (0, False)
+    assert "max_time" in result.message

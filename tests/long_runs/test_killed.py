@@ -1,81 +1,16 @@
 """Real processes, killed in the middle of a run."""
 
-import contextlib
-import json
 import os
 import signal
-import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import psutil
 import pytest
 
-import optim_compat as oc
+from tests.long_runs.conftest import is_running, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks after importing NumPy")
-
-
-@pytest.fixture(scope="module")
-def server():
-    root = Path(oc.__file__).parents[1]
-    with subprocess.Popen(
-        [sys.executable, Path(__file__).with_name("forking_server.py")],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        text=True,
-        env={**os.environ, "PYTHONPATH": str(root)},
-    ) as process:
-        yield process
-
-
-class Child:
-    def __init__(self, server, bounds, path):
-        self._server, self._calls = server, path.with_name("calls")
-        self._job = {"bounds": bounds, "checkpoint": str(path), "calls": str(self._calls)}
-        self.pid = self.exit_code = None
-
-    def start(self, method, **options):
-        self.exit_code = None
-        job = json.dumps({"method": method, **self._job, **options})
-        print(job, file=self._server.stdin, flush=True)
-        self.pid = int(self._server.stdout.readline())
-        return self
-
-    def wait(self):
-        if self.exit_code is None:
-            self.exit_code = int(self._server.stdout.readline())
-        return self.exit_code
-
-    def calls(self):
-        text = self._calls.read_text() if self._calls.exists() else ""
-        return [json.loads(line) for line in text.split("\n")[:-1]]
-
-
-@pytest.fixture
-def child(server, bounds, path):
-    child = Child(server, bounds, path)
-    yield child
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(child.pid, signal.SIGKILL)
-    child.wait()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
-
-
-def is_running(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @pytest.fixture
@@ -103,6 +38,20 @@ def check_resume(child, path, solve, bumpy, record, lines_of, assert_same_run):
 def test_killed_run_without_a_seed_resumes(method, budget, workers, check_resume):
     """Forked workers outlive the kill, and must not keep the file locked."""
     check_resume(method, budget, workers)
+
+
+def test_killed_asynchronous_run_repeats_only_what_was_running(
+    method, budget, child, path, solve, bumpy, record, lines_of
+):
+    options = {"maxfev": budget, "asynchronous": True}
+    child.start(method, workers="threads", signal_at=budget * 2 // 3, **options)
+    assert child.wait() == -signal.SIGKILL
+    saved = {tuple(line["x"]) for line in lines_of(path)[1:]}
+    assert 1 <= len({tuple(call["x"]) for call in child.calls()} - saved) <= 2
+    with ThreadPoolExecutor(2) as threads:
+        resumed = solve(fun := record(bumpy), method, checkpoint=path, workers=threads, **options)
+    assert set(map(tuple, resumed.history.x)) == saved | set(map(tuple, fun.points))
+    assert len(saved) + len(fun.points) == resumed.nfev
 
 
 def test_own_workers_end_with_a_killed_run(child, check_resume):

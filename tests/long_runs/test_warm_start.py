@@ -94,3 +94,31 @@ def test_points_of_one_variable_may_be_flat(solve):
 def test_bad_warm_start_is_refused(given, solve, bumpy):
     with pytest.raises((TypeError, ValueError), match="warm_start"):
         solve(bumpy, warm_start=given)
+
+
+def with_15_digits(numbers):
+    return np.char.mod("%.15g", numbers).astype(float)
+
+
+@pytest.mark.parametrize("method", ["direct", "hybrid"])
+def test_points_saved_with_15_digits_are_not_paid_for_again(method, solve, bumpy, record):
+    bounds = [(0, 2 * np.pi), (-1e-9, np.e * 1e-9), (-np.pi, 1e7 / 3)]
+    known = solve(bumpy, method, bounds, maxfev=100).history
+    fun = record(bumpy)
+    solve(fun, method, bounds, maxfev=50, warm_start=(with_15_digits(known.x), known.fun))
+    assert not np.isclose(fun.x[:, None], known.x, rtol=1e-13, atol=0).all(axis=2).any()
+
+
+@pytest.mark.parametrize("bound", [2 * np.pi, np.pi])  # rounded up, and down
+def test_point_rounded_off_a_bound_is_on_it(method, bound, solve):
+    known = (with_15_digits([[bound]]), [-bound])
+    result = solve(lambda x: -x[0], method, [(0, bound)], maxfev=8, warm_start=known)
+    assert result.x == result.warm_start.x == bound
+    assert bound not in result.history.x
+
+
+def test_recorded_points_never_merge(solve):
+    x = [[1.0], [np.nextafter(1.0, 0)], [0.5], [np.nextafter(0.5, 0)]]
+    result = solve(lambda x: 9.0, bounds=[(0, 1)], maxfev=2, warm_start=(x, [1, 2, 3, 4]))
+    assert (result.warm_start.x.tolist(), result.warm_start.fun.tolist()) == (x, [1, 2, 3, 4])
+    assert result.partition.values[0] == 3
