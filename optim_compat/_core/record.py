@@ -27,13 +27,18 @@ _NO_VALUE = array.array("d", [math.nan])
 
 def keys_of(points: Array) -> list[Key]:
     """Return the key of each row."""
+    if len(points) == 1:
+        return [points.tobytes()]
     rows = np.ascontiguousarray(points)
     return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
 
 
 def points_of(keys: Iterable[Key], n_variables: int) -> Array:
     """Return a new array with a row for each key."""
-    return np.frombuffer(bytearray().join(keys)).reshape(-1, n_variables)
+    packed = bytearray()
+    for key in keys:  # a join would take 80 bytes for each besides
+        packed += key
+    return np.ndarray((len(packed) // (8 * n_variables), n_variables), float, packed)
 
 
 @dataclass
@@ -109,7 +114,8 @@ class Record:
 
     def rows(self, *statuses: int) -> Indices:
         """Return the rows that have one of these statuses."""
-        return np.flatnonzero(np.isin(np.frombuffer(bytes(self.status), np.uint8), statuses))
+        is_wanted = bytes(status in statuses for status in range(WITHDRAWN + 1)).ljust(256)
+        return np.frombuffer(self.status.translate(is_wanted), bool).nonzero()[0]
 
     def pending(self) -> list[int]:
         """Return the rows that wait for their values, without reading the whole column."""
@@ -124,9 +130,14 @@ class Record:
         return None if row is None else self.status[row]
 
     def values_at(self, keys: Sequence[Key]) -> Array:
-        """Return the values of some points, and NaN for those that have none."""
-        rows, values = map(self.row_of.get, keys), self.values
-        return np.array([math.nan if row is None else values[row] for row in rows])
+        """Return the values of some points, and NaN for those that have no finite one."""
+        values, is_finite = self.values, math.isfinite
+        return np.array(
+            [
+                value if row is not None and is_finite(value := values[row]) else math.nan
+                for row in map(self.row_of.get, keys)
+            ]
+        )
 
     def residuals(self, key: Key) -> tuple[Residuals, Residuals]:
         """Return how a point stands with each kind of constraint, as far as that is known."""
@@ -144,13 +155,16 @@ class Record:
                 if key in self.row_of:
                     self.status[self.row_of[key]] = WITHDRAWN
                     self.nskipped -= 1
-        rows = range(len(self.keys), len(self.keys) + len(keys))
+        row_of, count = self.row_of, len(keys)
+        first = row = len(self.keys)
+        for key in keys:
+            row_of[key] = row
+            row += 1
         self.keys += keys
-        self.values += _NO_VALUE * len(keys)
-        self.status += bytes(len(keys))
-        self.row_of.update(zip(keys, rows, strict=False))
-        self.npending += len(keys)
-        return rows
+        self.values += _NO_VALUE * count
+        self.status += bytes(count)
+        self.npending += count
+        return range(first, row)
 
     def finish(self, row: int, value: float) -> bool:
         """Enter the value of a pending row, and say whether it is the best so far."""

@@ -15,7 +15,7 @@ from .._core.interrupts import only_interrupts
 from .programs import end_programs
 
 # Programs are looked for after this share of the run's age, but within these limits in seconds.
-_SHARE_OF_AGE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.1, 0.005, 0.2
+_SHARE_OF_AGE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.2, 0.01, 0.2
 
 
 class SigtermGuard:

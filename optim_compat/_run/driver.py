@@ -86,6 +86,7 @@ class Driver:
         self._steps = _run_from_start(self.algorithm)
         self.runs_ahead = self.algorithm.stateless or self.algorithm.overlaps
         """Whether the method can have points to give while others are pending."""
+        self._only_stores = not (write or self._has_outputs or self.algorithm.overlaps)
         self._skip_limit = self.algorithm.skip_limit()
         limits = settings.limits
         self._maxfev = limits.maxfev if limits.any_set else self.algorithm.default_maxfev()
@@ -145,34 +146,18 @@ class Driver:
 
     def tell(self, row: int, outcome: Outcome | Unfinished) -> bool:
         """Take the outcome of a pending row, and say whether further evaluations may start."""
-        facts: dict[str, Any] = {}
-        if isinstance(outcome, float):
-            value, outputs = outcome, None
-        elif isinstance(outcome, Unfinished):
-            value, outputs, key = math.nan, None, self.record.keys[row]
-            if outcome is Unfinished.DIED:
-                facts["died"] = self.record.deaths[key] = True
-            else:
-                facts["timeout"] = self.record.timeouts[key] = self.settings.eval_timeout
-        elif self._has_outputs:
-            value, outputs = outcome
-            self.settings.constraints.check_outputs(outputs, "fun returned")
-            facts["outputs"] = outputs
+        if self._only_stores and isinstance(outcome, float):  # the common case, made short
+            if self.record.finish(row, outcome):
+                self._check_target()
         else:
-            (value, facts["gradient"]), outputs = outcome, None
-            self.record.gradients[self.record.keys[row]] = facts["gradient"]
-        self.enter(row, value, outputs)
-        if self.algorithm.overlaps:
-            facts["turn"] = self.record.turns[self.record.keys[row]] = self._turn
-        if self._write is not None:
-            self._write(np.frombuffer(self.record.keys[row]), fun=value, **facts)
+            self._take_with_facts(row, outcome)
         if self._deadline < math.inf:
             self._check_time()
         return self.stop is None
 
     def tell_at_once(self, rows: Sequence[int], outcomes: list[Any]) -> bool:
         """Take many values in one step if none needs more than storing, and say whether it did."""
-        is_plain = self._write is None and self.settings.jac is not True and not self._has_outputs
+        is_plain = self._only_stores and self.settings.jac is not True
         if is_plain and isinstance(rows, range) and self.record.finish_if_all_worse(rows, outcomes):
             self._check_time()
             return True
@@ -256,6 +241,29 @@ class Driver:
             recall=self._replies.recall,
             asynchronous=settings.asynchronous,
         )
+
+    def _take_with_facts(self, row: int, outcome: Outcome | Unfinished) -> None:
+        facts: dict[str, Any] = {}
+        if isinstance(outcome, float):
+            value, outputs = outcome, None
+        elif isinstance(outcome, Unfinished):
+            value, outputs, key = math.nan, None, self.record.keys[row]
+            if outcome is Unfinished.DIED:
+                facts["died"] = self.record.deaths[key] = True
+            else:
+                facts["timeout"] = self.record.timeouts[key] = self.settings.eval_timeout
+        elif self._has_outputs:
+            value, outputs = outcome
+            self.settings.constraints.check_outputs(outputs, "fun returned")
+            facts["outputs"] = outputs
+        else:
+            (value, facts["gradient"]), outputs = outcome, None
+            self.record.gradients[self.record.keys[row]] = facts["gradient"]
+        self.enter(row, value, outputs)
+        if self.algorithm.overlaps:
+            facts["turn"] = self.record.turns[self.record.keys[row]] = self._turn
+        if self._write is not None:
+            self._write(np.frombuffer(self.record.keys[row]), fun=value, **facts)
 
     def _take_side_facts(self, stored: StoredRecord) -> None:
         self.record.gradients.update(stored.gradients)

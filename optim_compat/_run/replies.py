@@ -66,7 +66,6 @@ class Replies:
     def answer(self, keys: list[Key], need: Need) -> Reply:
         """Return what is known of a request's points."""
         fun = self._record.values_at(keys)
-        fun[np.isinf(fun)] = np.nan
         if self._constrained:
             reply = self._with_constraints(keys, fun, need)
         else:

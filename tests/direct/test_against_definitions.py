@@ -45,7 +45,7 @@ def test_pseudo_values(seed, variant, tolerance, integrality):
     space = Space([(0, 13)] * len(tolerance), integrality=integrality)
     checked = 0
     for search in iterations(space, tolerance, VARIANTS[variant], holed(seed, space.dim), 300):
-        samples, centres, sides = search.boxes.arrays()
+        centres, sides = search.boxes.geometry(samples := search.boxes.samples())
         values = np.array(search.boxes.values)
         feasible = ~np.isnan(values)
         for box in np.flatnonzero(~feasible & feasible.any()):
@@ -64,7 +64,7 @@ def test_potentially_optimal_boxes(seed, tolerance):
     for search in iterations(space, tolerance, VARIANTS["standard"], holed(seed, space.dim), 250):
         if search.best is None:
             continue
-        sides = search.boxes.arrays()[2]
+        sides = search.boxes.geometry(search.boxes.samples())[1]
         boxes = np.flatnonzero((sides > tolerance).any(axis=1))
         d = np.linalg.norm(np.sort(sides[boxes]), axis=1) / 2
         f = np.array([search.score(box) for box in boxes])

@@ -90,3 +90,16 @@ def test_distinct_minima_in_many_variables(dim):
         two_wells, bounds=[(-1.6, 1.5)] + [(-1, 1)] * (dim - 1), maxfev=4000
     )
     np.testing.assert_allclose(sorted(result.xl[:, 0]), [-1, 1], atol=0.1)
+
+
+@pytest.mark.parametrize("n_integers", [0, 3])
+def test_partition_in_many_variables(n_integers):
+    integrality = np.arange(40) < n_integers
+    result = oc.minimize_direct(sphere, bounds=[(-1, 2)] * 40, maxfev=1500, integrality=integrality)
+    boxes, reals = result.partition, ~integrality
+    assert len(boxes.values) > 1000
+    assert (boxes.sides / np.where(integrality, 4, 3)).prod(axis=1).sum() == pytest.approx(1)
+    evaluated = {tuple(x) for x in result.history.x[:, reals].round(9)}
+    assert {tuple(x) for x in boxes.centres[:, reals].round(9)} <= evaluated
+    if not n_integers:
+        np.testing.assert_allclose(boxes.values, [sphere(x) for x in boxes.centres])

@@ -5,12 +5,15 @@ import functools
 import io
 import itertools
 import math
+import operator
 import struct
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._core.arrays import Array, Indices
+from ..._core.arrays import Array
 from ..._core.space import Space
 from .axes import IntegerAxis, lay_axes
 
@@ -22,12 +25,20 @@ Plan: TypeAlias = tuple[int, list[Span]]
 Cut: TypeAlias = tuple[int, int, int, int, int]
 """The box that was cut, the axis, the side's level before, the first new box, and their number."""
 
+_VARIABLES_WORTH_PACKING = 30  # with more, it is quicker to copy rows of an array
+_ROWS_AT_ONCE = 256  # so that those copies stay in the cache
+
 
 def to_array(points: list[Point], dim: int) -> Array:
     """Return points as the rows of an array."""
     packed = io.BytesIO()  # packing is faster than np.array, and streaming smaller than a join
-    packed.writelines(itertools.starmap(struct.Struct(f"{dim}d").pack, points))
-    return np.frombuffer(packed.getvalue()).reshape(len(points), dim).copy()
+    packed.writelines(itertools.starmap(_packer(dim), points))
+    return np.ndarray((len(points), dim), buffer=packed.getbuffer())
+
+
+@functools.cache
+def _packer(dim: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{dim}d").pack
 
 
 class Boxes:
@@ -108,27 +119,28 @@ class Boxes:
                 return math.inf
             return ranks[first] if ranks[first] < ranks[end - 1] else ranks[end - 1]
 
-        new = len(self.centres)
+        centres, all_values, cuts = self.centres, self.values, self.cuts
+        depths, shapes, beaten = self.depths, self.longest, self.beaten
+        new = len(centres)
         for box, spans in plans:
-            longest, depth = self.longest[box], self.depths[box]
+            longest, depth = shapes[box], depths[box]
             level = self.level_at_depth[depth]
-            winner, least = box, self.values[box]
+            winner, least = box, all_values[box]
             for axis, first, end in sorted(spans, key=lowest_rank) if len(spans) > 1 else spans:
                 longest = self._without(longest, axis) or self._axes_at_level[level + 1]
                 depth += 1
-                self.cuts.append((box, axis, level, new, end - first))
-                for row in range(first, end):
-                    value = values[row]
-                    if value < least or least != least:
+                cuts.append((box, axis, level, new, end - first))
+                while first < end:
+                    if (value := values[first]) < least or least != least:
                         winner, least = new, value
-                    self.centres.append(points[row])
-                    self.values.append(value)
-                    self.depths.append(depth)
-                    self.longest.append(longest)
-                    self.beaten.append(True)
-                    new += 1
-            self.depths[box], self.longest[box], self.beaten[box] = depth, longest, True
-            self.beaten[winner] = False
+                    centres.append(points[first])
+                    all_values.append(value)
+                    depths.append(depth)
+                    shapes.append(longest)
+                    beaten.append(True)
+                    new, first = new + 1, first + 1
+            depths[box], shapes[box], beaten[box] = depth, longest, True
+            beaten[winner] = False
 
     def half_diagonals(self) -> list[float]:
         """Return the distance from centre to vertex at each depth short of `max_depth`."""
@@ -157,34 +169,51 @@ class Boxes:
             levels[axis] = level
         return levels
 
-    def arrays(self) -> tuple[Array, Array, Array]:
-        """Return every box's sample point, geometric centre and sides, one box per row.
+    def samples(self) -> Array:
+        """Return every box's sample point, one per row."""
+        n_boxes, dim = len(self), len(self.axes)
+        if dim <= _VARIABLES_WORTH_PACKING or not self.cuts:
+            return to_array(self.centres, dim)
+        # A new box has the point of the box that was cut, but for one coordinate.
+        cuts = np.array(self.cuts)
+        parents, axes = np.repeat(cuts[:, :2], cuts[:, 4], axis=0).T
+        moved = np.array(list(map(operator.getitem, self.centres[1:], axes.tolist())))
+        samples, youngest = np.empty((n_boxes, dim)), np.maximum.accumulate(parents)
+        samples[0], first = self.root, 0
+        new = samples[1:]
+        while first < len(new):
+            end = int(youngest.searchsorted(first, side="right"))  # these have their parents' rows
+            end = min(end, first + _ROWS_AT_ONCE)
+            new[first:end] = samples[parents[first:end]]
+            new[np.arange(first, end), axes[first:end]] = moved[first:end]
+            first = end
+        return samples
 
-        Only integer variables part the first two, which otherwise are one array.
-        """
-        samples = to_array(self.centres, len(self.axes))
+    def geometry(self, samples: Array) -> tuple[Array, Array]:
+        """Return every box's centre and sides. But for integer variables, `samples` are centres."""
         levels = self._all_levels()
         sides = (3.0 ** -np.arange(levels.max(initial=0) + 1))[levels]
         integers = [i for i, axis in enumerate(self.axes) if isinstance(axis, IntegerAxis)]
         if not integers or not self:
-            return samples, samples, sides
+            return samples, sides
         centres = samples.copy()
         for i in integers:
             pairs = np.column_stack([samples[:, i], levels[:, i]])
             distinct, rows = np.unique(pairs, axis=0, return_inverse=True)
             ends = np.array([self.axes[i].extent(at, int(level)) for at, level in distinct])
             centres[:, i], sides[:, i] = ends.mean(axis=1)[rows], np.ptp(ends, axis=1)[rows]
-        return samples, centres, sides
+        return centres, sides
 
-    def _all_levels(self) -> Indices:
-        shapes: dict[tuple[int, ...], int] = {}
-        rows = [shapes.setdefault(longest, len(shapes)) for longest in self.longest]
-        is_longest = np.zeros((len(shapes), len(self.axes)), dtype=bool)
-        for longest, row in shapes.items():
-            is_longest[row, list(longest)] = True
+    def _all_levels(self) -> NDArray[np.int8]:
+        # Boxes of one shape share its tuple, whose identity is far quicker to compare.
+        identities = np.fromiter(map(id, self.longest), np.uint64, len(self))
+        _, examples, shapes = np.unique(identities, return_index=True, return_inverse=True)
+        is_longest = np.zeros((len(examples), len(self.axes)), dtype=bool)
+        for shape, box in enumerate(examples.tolist()):
+            is_longest[shape].put(self.longest[box], True)
         level = np.take(self.level_at_depth, np.array(self.depths, dtype=np.intp))
-        levels = np.array(self._levels_after, dtype=np.intp).take(level, axis=0)
-        levels -= is_longest.take(np.array(rows, dtype=np.intp), axis=0)
+        levels = np.array(self._levels_after, dtype=np.int8).take(level, axis=0)
+        levels -= is_longest.take(shapes, axis=0)
         return levels
 
 

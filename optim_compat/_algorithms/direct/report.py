@@ -16,8 +16,8 @@ def report_partition(space: Space, boxes: Boxes, best_x: Array, best_fun: float)
     """Return the result fields ``partition``, ``xl`` and ``funl``."""
     values = np.array(boxes.values)
     is_unbeaten = ~np.array(boxes.beaten, dtype=bool)
-    samples, centres, sides = boxes.arrays()
-    minima = distinct_minima(samples, values, is_unbeaten)
+    minima = distinct_minima(samples := boxes.samples(), values, is_unbeaten)
+    centres, sides = boxes.geometry(samples)
     xl, funl = space.to_user(samples[minima]), values[minima]
     if not math.isnan(best_fun):
         # The answer need not be a box's centre; it stands for any minimum that it lies beside.

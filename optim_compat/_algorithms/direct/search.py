@@ -137,10 +137,12 @@ class DirectSearch:
 
     def _cut(self, boxes: Boxes, plans: list[Plan], points: list[Point], reply: Reply) -> None:
         merit = self._merit(reply)
-        ranks = np.fmin(merit, math.inf)
+        values = ranks = merit.tolist()
         if self.best is None and np.isnan(merit).all():  # then only the violation can guide
-            ranks = np.where(reply.violation > 0, reply.violation, math.inf)
-        boxes.divide(plans, points, merit.tolist(), ranks.tolist())
+            ranks = np.where(reply.violation > 0, reply.violation, math.inf).tolist()
+        elif math.isnan(sum(values)):
+            ranks = np.fmin(merit, math.inf).tolist()
+        boxes.divide(plans, points, values, ranks)
 
     def score(self, box: int) -> float:
         """Return the value or pseudo-value by which a box is selected (section 2.2.2)."""

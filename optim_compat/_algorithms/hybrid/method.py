@@ -90,7 +90,7 @@ class Hybrid(Algorithm):
             return report_partition(self.space, boxes, best_x, best_fun)
         # The boxes hold penalised values, and their centres miss the equalities: none is a minimum.
         boxes = boxes.copy()
-        boxes.values = self.problem.recall(boxes.arrays()[0]).fun.tolist()
+        boxes.values = self.problem.recall(boxes.samples()).fun.tolist()
         boxes.beaten = [True] * len(boxes)
         return report_partition(self.space, boxes, best_x, best_fun)
 
