@@ -167,14 +167,19 @@ class Parallel(Engine):
     def outstanding(self) -> int:
         return len(self._waiting) + self._running + len(self._finished)
 
+    @property
+    def waiting(self) -> int:
+        """How many calls have yet to start."""
+        return len(self._waiting)
+
     def submit(self, tickets: Sequence[Any], payloads: Iterable[Any]) -> None:
         self._is_dropping = False
         self._waiting.extend(map(Call, tickets, payloads))
         self._start_waiting()
 
-    def wait(self) -> None:
+    def wait(self, seconds: float = SECONDS_BETWEEN_LOOKS) -> None:
         if not self._finished:
-            self._look(SECONDS_BETWEEN_LOOKS)
+            self._look(seconds)
         self._deliver_finished()
         if self._is_dropping:
             self.drop()

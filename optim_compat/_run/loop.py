@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -9,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from .._core import checks
 from .._core.stops import Status, Stop
-from .._evaluation.engine import Engine, Job, Vectorized
+from .._evaluation.engine import SECONDS_BETWEEN_LOOKS, Engine, Job, Parallel, Vectorized
 from .._evaluation.objective import Objective, has_succeeded
 from .._evaluation.workers import start_engine
 from .._storage.checkpoint import Checkpoint
@@ -20,6 +21,7 @@ from .result import full_result, result_at_any_cost
 from .settings import Settings
 
 _Tell: TypeAlias = Callable[[int, Any], bool]
+_READY_PER_WORKER = 0.5  # points kept ready, if proposing takes all of the time
 
 
 def run(
@@ -54,31 +56,50 @@ def run(
                 if checkpoint is not None:
                     checkpoint.require_writing()
                 with engine:
-                    _evaluate(driver, engine, rows, size)
+                    if streams and isinstance(engine, Parallel):
+                        _as_workers_get_free(driver, engine, rows)
+                    else:
+                        _in_rounds(driver, engine, rows, size)
             result = full_result(driver)
             if progress is not None:
                 progress.close(result)
         return result
 
 
-def _evaluate(driver: Driver, engine: Engine, rows: Sequence[int], size: int | None) -> None:
-    """Submit `rows`, and then `size` more whenever the workers are ready for them, to the end.
-
-    They are ready once all are free or, in an asynchronous run, once one is.
-    """
-    points, streams = driver.record.points, driver.settings.asynchronous and engine.streams
-    while True:
-        if rows:
-            engine.submit(rows, points(rows))
-        if not (rows and streams and engine.room):
+def _in_rounds(driver: Driver, engine: Engine, rows: Sequence[int], size: int | None) -> None:
+    """Submit `rows`, and then `size` more whenever all the workers are free, to the end."""
+    while rows:
+        engine.submit(rows, driver.record.points(rows))
+        engine.wait()
+        while engine.outstanding:
+            _drop_if_stopped(driver, engine)
             engine.wait()
-        if is_busy := engine.outstanding:
-            driver.check_time_of_running()
-            if driver.stop is not None:
-                engine.drop()
-        rows = driver.ask(size) if not is_busy or (streams and engine.room) else ()
-        if not (rows or is_busy):
-            return
+        rows = driver.ask(size)
+
+
+def _as_workers_get_free(driver: Driver, engine: Parallel, rows: Sequence[int]) -> None:
+    """Submit `rows`, and then one more whenever a worker is free, to the end.
+
+    If proposing takes much of the time, a few points are kept ready. Otherwise none is, as a point
+    proposed later is proposed from more values.
+    """
+    started, proposing, n_ready = time.perf_counter(), 0.0, 0
+    while rows or engine.outstanding:
+        if rows:
+            engine.submit(rows, driver.record.points(rows))
+        if not rows or not engine.room:
+            _drop_if_stopped(driver, engine)
+            engine.wait(0 if rows and engine.waiting < n_ready else SECONDS_BETWEEN_LOOKS)
+        before = time.perf_counter()
+        rows = driver.ask(1) if engine.room or engine.waiting < n_ready else ()
+        proposing += (now := time.perf_counter()) - before
+        n_ready = round(_READY_PER_WORKER * engine.count * proposing / (now - started))
+
+
+def _drop_if_stopped(driver: Driver, engine: Engine) -> None:
+    driver.check_time_of_running()
+    if driver.stop is not None:
+        engine.drop()
 
 
 class LeavingPartialResult:

@@ -1,6 +1,7 @@
-"""Write the samples of this version's formats: python tests/release/stored_programs.py FOLDER
+"""Write the samples of format 1: python tests/release/stored_programs.py FOLDER
 
-A new format version gets a new folder under stored/. The files of earlier ones never change.
+It takes the version that wrote that format. A new format version gets a new script and a new
+folder under stored/. The files of earlier ones never change.
 """
 
 import pickle

@@ -15,9 +15,9 @@ from tests.release import stored_programs as programs
 from tests.release.stored_programs import BOUNDS, METHODS, PROBLEM, fun, objective, open_study
 
 
-@pytest.fixture(params=sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda p: p.name)
-def folder(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "copy")
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "stored" / "format-1", tmp_path / "copy")
 
 
 def load(folder, name):
