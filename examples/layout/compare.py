@@ -1,10 +1,9 @@
-"""Compare OPS with GPS, and grouped OPS with EPS, on the paper's six kinds of case."""
+"""Compare the pattern searches at equal budgets, on the paper's six kinds of case."""
 
 import argparse
-import itertools
 import math
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from tqdm import tqdm
@@ -14,86 +13,88 @@ from examples.layout.objectives import OBJECTIVES
 from examples.layout.parts import LayoutError
 from examples.layout.problem import Problem
 from examples.layout.report import Run, summary, write_report
-from examples.layout.search import search
+from examples.layout.search import DEFAULT_DEPTH, METHODS, search
 from examples.layout.shapes import SET_SIZES, builtin_parts
 
-# Four lengths of run. A level of OPS polls fewer patterns, so it is given more levels.
-LEVELS = {
-    "gps": (5, 12, 28, 64),
-    "ops": (5, 14, 40, 112),
-    "eps": (5, 12, 28, 64),
-    "grouped-ops": (5, 14, 40, 112),
-}
+STEP_FACTORS = (3, 1, 1 / 3, 1 / 9)
+# A setting that needs this many budgets even with the fewest levels is not eligible.
+_OVERRUN = 1.15
+
+
+@dataclass
+class Contestant:
+    """A method with its shortest steps on one case. Its levels adapt to use up the budget."""
+
+    case: str
+    problem: Problem
+    method: str
+    step_factor: float
+    budget: int
+
+    def __post_init__(self) -> None:
+        """Guess the levels: one costs about ten evaluations a variable, and half that in OPS."""
+        self._levels = self.budget / (5 if "ops" in self.method else 10) * self.step_factor**0.6
+        self._n_runs = 0
+
+    def run(self, seed: list[int], is_trial: bool) -> Run:
+        """Search from one start, and judge the end with octrees one level deeper."""
+        n_levels, rng = max(round(self._levels), 2), np.random.default_rng(seed)
+        result = search(self.problem, self.method, n_levels, rng, step_factor=self.step_factor)
+        cost = self.problem.cost_function(DEFAULT_DEPTH + 1)(result.x)
+        used = result.nfev / result.x.size / self.budget
+        self._n_runs += 1
+        self._levels = max(self._levels / used ** (1.3 / math.sqrt(self._n_runs)), 2)
+        return Run(self.case, self.method, self.step_factor, n_levels, is_trial, cost, used)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the command."""
     parser = argparse.ArgumentParser(prog="python -m examples.layout.compare", description=__doc__)
-    parser.add_argument(
-        "--minutes",
-        type=float,
-        help="run as many rounds as fit in this time, and at least one (default: 30; quick: 1)",
-    )
-    parser.add_argument("--runs", type=at_least(1), help="stop after this many rounds")
+    add = parser.add_argument
+    add("--budget", type=at_least(30), help="evaluations a variable (default: 100; quick: 40)")
+    add("--trials", type=at_least(2), help="starts to choose the steps on (default: 5; quick: 2)")
+    add("--runs", type=at_least(2), help="starts to compare on (default: 20; quick: 2)")
     add_common_options(parser, "output/layout-comparison")
     args = parser.parse_args(argv)
-    minutes = (1 if args.quick else 30) if args.minutes is None else args.minutes
-    if not minutes > 0:
-        parser.error(f"argument --minutes: must be positive, not {minutes:g}")
     try:
         prepare_folder(args.output)
     except LayoutError as error:
         parser.error(str(error))
+    budget, n_trials, n_runs = (40, 2, 2) if args.quick else (100, 5, 20)
+    budget, n_trials, n_runs = args.budget or budget, args.trials or n_trials, args.runs or n_runs
+    part_sets = [builtin_parts(size) for size in (SET_SIZES[:1] if args.quick else SET_SIZES)]
 
-    levels = {method: counts[:2] for method, counts in LEVELS.items()} if args.quick else LEVELS
-    cases = {
-        f"{name}, {size} parts": Problem(objective(parts))
-        for size, parts in ((size, builtin_parts(size)) for size in SET_SIZES)
+    families = [
+        {f"{name}, {len(parts)} parts": Problem(objective(parts)) for parts in part_sets}
         for name, objective in OBJECTIVES.items()
-    }
-    runs = run_rounds(cases, levels, 60 * minutes, args.runs or math.inf, args.seed)
-    if not runs:
-        parser.exit(1, "Interrupted before the first round ended.\n")
+    ]
+    total = len(families) * len(part_sets) * len(METHODS) * (n_trials * len(STEP_FACTORS) + n_runs)
+    contests = (
+        run
+        for cases in families
+        for method in METHODS
+        for run in contest(cases, method, budget, n_trials, n_runs, args.seed)
+    )
+    runs = list(tqdm(contests, total=total, unit="search"))
     print(summary(runs))
     print("wrote", *write_report(runs, args.output))
 
 
-def run_rounds(
-    cases: Mapping[str, Problem],
-    levels: Mapping[str, Sequence[int]],
-    seconds: float,
-    max_rounds: float,
-    seed: int,
-) -> list[Run]:
-    """Run every method at every length on every case, in rounds, while time allows.
-
-    Within a round, all searches of a case start from the same random layout. Ctrl-C
-    ends the comparison early, with the rounds that are complete.
-    """
-    plan = [(case, method, n) for case in cases for method in levels for n in levels[method]]
-    runs: list[Run] = []
-    start = time.monotonic()
-    with tqdm(total=len(plan), unit="search") as bar:
-        for n_done in itertools.count(1):
-            try:
-                for case, method, n_levels in plan:
-                    runs.append(_run(cases[case], case, method, n_levels, [seed, n_done]))
-                    bar.update()
-            except KeyboardInterrupt:
-                return runs[: (n_done - 1) * len(plan)]
-            n_fitting = min(max_rounds, n_done * seconds / (time.monotonic() - start))
-            if n_fitting < n_done + 1:
-                break
-            bar.total = int(n_fitting) * len(plan) if n_fitting < math.inf else None
-    return runs
-
-
-def _run(problem: Problem, case: str, method: str, n_levels: int, seed: list[int]) -> Run:
-    start = time.process_time()
-    result = search(problem, method, n_levels, np.random.default_rng(seed))
-    seconds = time.process_time() - start
-    assessment = problem.assess(result.x)
-    return Run(case, method, n_levels, assessment.cost, assessment.overlap, result.nfev, seconds)
+def contest(
+    cases: Mapping[str, Problem], method: str, budget: int, n_trials: int, n_runs: int, seed: int
+) -> Iterator[Run]:
+    """Choose a method's shortest steps for some like cases, then run it from other starts."""
+    entries = []
+    for factor in STEP_FACTORS:
+        team = [Contestant(*case, method, factor, budget) for case in cases.items()]
+        trials = [one.run([seed, 0, k], is_trial=True) for k in range(n_trials) for one in team]
+        yield from trials
+        trials = trials[len(team) :]  # the first start's levels were a guess
+        overrun = max(float(np.mean([run.budgets for run in trials])), _OVERRUN)
+        entries.append((overrun, math.prod(run.cost for run in trials), team))
+    *_, team = min(entries, key=lambda entry: entry[:2])
+    for k in range(n_runs):
+        yield from (one.run([seed, 1, k], is_trial=False) for one in team)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,8 @@ def main() -> None:
     argparse.ArgumentParser(
         prog="python -m examples.layout.depths", description=__doc__
     ).parse_args()
-    problem = Problem(Sphere(builtin_parts(18)))
+    parts = builtin_parts(18)
+    problem = Problem(Sphere(parts, Sphere(parts).radius))  # given, so that protrusion counts
     rng = np.random.default_rng(0)
     scattered = [problem.random_layout(rng) for _ in range(_N_LAYOUTS)]
     packed = [search(problem, "ops", 20, rng).x for _ in range(_N_LAYOUTS)]

@@ -1,6 +1,5 @@
 """The geometric measure of a move's effect (section 4.2), which costs no evaluation."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +13,8 @@ from examples.layout.parts import Floats, Part
 _N_POINTS = 4096
 
 
-def geometric_effect(parts: Sequence[Part], pattern: int, step: float) -> float:
+@lru_cache(maxsize=4096)
+def geometric_effect(part: Part, skin: float, is_rotation: bool, step: float) -> float:
     """Return the volume of a part that does not overlap its own moved copy.
 
     That is the most by which the move can change the part's overlap with another. A
@@ -23,29 +23,28 @@ def geometric_effect(parts: Sequence[Part], pattern: int, step: float) -> float:
 
     Parameters
     ----------
-    parts : sequence of Part
-        The parts being laid out.
-    pattern : int
-        The variable that the move changes: six for each part, translations first.
+    part : Part
+        The part that moves.
+    skin : float
+        The thickness added to each of its sides.
+    is_rotation : bool
+        Whether the move turns it.
     step : float
         A length, or an angle in radians.
     """
-    return _vacated_volume(parts[pattern // 6], pattern % 6 >= 3, float(step))
-
-
-@lru_cache(maxsize=4096)
-def _vacated_volume(part: Part, is_rotation: bool, step: float) -> float:
     points = interior_points(part)
     points = points[:: len(points) // _N_POINTS]
-    points = points[_is_inside(part, points)]
+    points = points[_is_inside(part, skin, points)]
+    if not len(points):  # a sheet too thin for its distance field
+        return part.volume
     # A direction for each point averages over volume and direction in one pass.
     moves = np.random.default_rng(0).normal(size=points.shape)
     moves *= step / np.linalg.norm(moves, axis=1, keepdims=True)
     moved = Rotation.from_rotvec(moves).apply(points) if is_rotation else points + moves
-    return part.volume * (1 - float(_is_inside(part, moved).mean()))
+    return (part.volume + skin * part.mesh.area) * (1 - float(_is_inside(part, skin, moved).mean()))
 
 
-def _is_inside(part: Part, points: Floats) -> NDArray[np.bool_]:
-    field = distance_field(part)
+def _is_inside(part: Part, skin: float, points: Floats) -> NDArray[np.bool_]:
+    field = distance_field(part, skin)
     indices = (points - field.origin) / field.spacing
-    return map_coordinates(field.values, indices.T, order=1, cval=1.0) < 0
+    return map_coordinates(field.values, indices.T, order=1, cval=2 * skin + 1) < skin

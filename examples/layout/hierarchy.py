@@ -15,7 +15,8 @@ from scipy.ndimage import distance_transform_edt
 from scipy.spatial.transform import Rotation
 from scipy.stats import qmc
 
-from examples.layout.parts import Floats, LayoutError, Part
+from examples.layout.parts import Floats, LayoutError, Part, compact_groups
+from examples.layout.vectors import dot, gap_to_triangle, minus, vector
 
 DEPTHS = range(1, 6)
 _MIN_SAMPLES = 8**5
@@ -36,17 +37,17 @@ class DistanceField:
 
 
 @lru_cache(maxsize=256)
-def distance_field(part: Part) -> DistanceField:
-    """Sample the distance to a part's surface, finely enough to resolve its walls."""
+def distance_field(part: Part, margin: float = 0.0) -> DistanceField:
+    """Sample the distance to a part's surface, out to `margin`, resolving its walls."""
     mesh = part.mesh
-    wall = 2 * part.volume / mesh.area
+    extents = mesh.extents + 2 * margin
     spacing = max(
-        min(mesh.extents.max() / _NODES_ALONG_PART, wall / _NODES_ACROSS_WALL),
-        (mesh.extents.prod() / _MAX_NODES) ** (1 / 3),
-        mesh.extents.max() / _MAX_NODES**0.5,
+        min(extents.max() / _NODES_ALONG_PART, (part.wall + margin) / _NODES_ACROSS_WALL),
+        (extents.prod() / _MAX_NODES) ** (1 / 3),
+        extents.max() / _MAX_NODES**0.5,
     )
-    shape = np.ceil(mesh.extents / spacing).astype(int) + 3
-    origin = mesh.bounds[0] - spacing
+    shape = np.ceil(extents / spacing).astype(int) + 3
+    origin = mesh.bounds[0] - margin - spacing
     triangles = (np.array(mesh.triangles) - origin) / spacing
     nodes = np.moveaxis(np.indices(shape), 0, -1).astype(float, order="C")
 
@@ -62,6 +63,7 @@ def distance_field(part: Part) -> DistanceField:
     return DistanceField((spacing * distance).astype(np.float32), origin, float(spacing))
 
 
+@lru_cache(maxsize=256)
 def octree(part: Part, depth: int) -> Floats:
     """Divide a part into ``8**depth`` cells of equal volume, eight ways at each level.
 
@@ -111,13 +113,7 @@ def interior_points(part: Part, count: int = _MIN_SAMPLES) -> Floats:
         drawn = (in_box - to_box[:3, 3]) @ to_box[:3, :3]
         points = np.concatenate([points, drawn[_contains(triangles, drawn)]])
 
-    cells = points[None, :count]
-    while cells.shape[1] > 8:
-        half = cells.shape[1] // 2
-        longest = cells.var(axis=1).argmax(axis=1)
-        order = cells[np.arange(len(cells)), :, longest].argpartition(half, axis=1)
-        cells = np.take_along_axis(cells, order[..., None], axis=1).reshape(-1, half, 3)
-    return cells.reshape(-1, 3)
+    return points[compact_groups(points[:count], count // 8).ravel()]
 
 
 def _contains(triangles: Floats, points: Floats) -> NDArray[np.bool_]:
@@ -138,8 +134,8 @@ def _flip_below(
 ) -> None:
     """Flip `inside` for the points under each triangle, looking only within its span."""
     for t in range(len(triangles)):
-        a = _vector(triangles[t, 0])
-        ab, ac = _minus(_vector(triangles[t, 1]), a), _minus(_vector(triangles[t, 2]), a)
+        a = vector(triangles[t, 0])
+        ab, ac = minus(vector(triangles[t, 1]), a), minus(vector(triangles[t, 2]), a)
         scale = 1 / (ab[0] * ac[1] - ab[1] * ac[0])
         for p in range(spans[t, 0], spans[t, 1]):
             x, y, z = points[p, 0] - a[0], points[p, 1] - a[1], points[p, 2] - a[2]
@@ -151,67 +147,19 @@ def _flip_below(
 def _measure_near_surface(triangles: Floats, distance: Floats, nearest: Floats) -> None:
     """Find the nearest surface point of every node within two cells of a triangle."""
     for t in range(len(triangles)):
-        a, b, c = _vector(triangles[t, 0]), _vector(triangles[t, 1]), _vector(triangles[t, 2])
+        a, b, c = vector(triangles[t, 0]), vector(triangles[t, 1]), vector(triangles[t, 2])
         for i in range(*_nodes_around(a[0], b[0], c[0], distance.shape[0])):
             for j in range(*_nodes_around(a[1], b[1], c[1], distance.shape[1])):
                 for k in range(*_nodes_around(a[2], b[2], c[2], distance.shape[2])):
                     node = (float(i), float(j), float(k))
-                    gap = _gap_to_triangle(_minus(a, node), _minus(b, node), _minus(c, node))
-                    length = _dot(gap, gap) ** 0.5
+                    gap = gap_to_triangle(minus(a, node), minus(b, node), minus(c, node))
+                    length = dot(gap, gap) ** 0.5
                     if length < distance[i, j, k]:
                         distance[i, j, k] = length
                         for axis in range(3):
                             nearest[i, j, k, axis] = node[axis] + gap[axis]
 
 
-# Tuples, unlike small arrays, cost numba no allocation.
-_Vector = tuple[float, float, float]
-
-
 @njit
 def _nodes_around(a: float, b: float, c: float, n_nodes: int) -> tuple[int, int]:
     return max(int(min(a, b, c)) - 1, 0), min(int(max(a, b, c)) + 3, n_nodes)
-
-
-@njit
-def _gap_to_triangle(a: _Vector, b: _Vector, c: _Vector) -> _Vector:
-    """Return the point of a triangle that is nearest to the origin."""
-    ab, ac = _minus(b, a), _minus(c, a)
-    bb, bc, cc = _dot(ab, ab), _dot(ab, ac), _dot(ac, ac)
-    determinant = bb * cc - bc * bc
-    u = bc * _dot(a, ac) - cc * _dot(a, ab)
-    v = bc * _dot(a, ab) - bb * _dot(a, ac)
-    if u > 0 and v > 0 and u + v < determinant:
-        return _along(_along(a, ab, u / determinant), ac, v / determinant)
-    best = a
-    for start, end in ((a, b), (b, c), (c, a)):
-        edge = _minus(end, start)
-        share = -_dot(start, edge) / max(_dot(edge, edge), 1e-300)
-        point = _along(start, edge, min(max(share, 0.0), 1.0))
-        if _dot(point, point) < _dot(best, best):
-            best = point
-    return best
-
-
-@njit
-def _vector(row: Floats) -> _Vector:
-    return row[0], row[1], row[2]
-
-
-@njit
-def _along(start: _Vector, direction: _Vector, length: float) -> _Vector:
-    return (
-        start[0] + length * direction[0],
-        start[1] + length * direction[1],
-        start[2] + length * direction[2],
-    )
-
-
-@njit
-def _minus(a: _Vector, b: _Vector) -> _Vector:
-    return _along(a, b, -1.0)
-
-
-@njit
-def _dot(a: _Vector, b: _Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from examples.layout.hierarchy import DEPTHS, distance_field, octree
 from examples.layout.parts import Floats, Part
+from examples.layout.vectors import rotation_rows
 
 # Records keep the kernels' argument lists, and so numba's cost per call, small.
 _BODY = np.dtype(
     [
         ("volume", float),
+        ("pad", float),
         ("radius", float),
         ("origin", float, 3),  # of the distance field
         ("spacing", float),
@@ -43,6 +45,10 @@ class OverlapModel:
         The space that they should stay in. It keeps the place it came in.
     depth : int
         Depth of the octrees: each part has ``8**depth`` cells.
+    pads : ndarray of shape (n_parts,), optional
+        A part counts as inside another when it is nearer than the sum of their pads.
+    volumes : ndarray of shape (n_parts,), optional
+        What each part counts for, in place of its volume.
 
     Attributes
     ----------
@@ -52,14 +58,28 @@ class OverlapModel:
         How many pairs, of two parts or a part and the container, were not remembered.
     """
 
-    def __init__(self, parts: Sequence[Part], container: Part | None, depth: int) -> None:
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        container: Part | None,
+        depth: int,
+        pads: Floats | None = None,
+        volumes: Floats | None = None,
+    ) -> None:
+        pads = np.zeros(len(parts)) if pads is None else pads
         solids = [*parts] if container is None else [*parts, container]
         cells = np.stack([octree(part, depth) for part in parts])
-        fields = [distance_field(solid) for solid in solids]
-        hulls = [solid.mesh.convex_hull.vertices for solid in solids]
+        fields = [
+            distance_field(part, pad + pads.max()) for part, pad in zip(parts, pads, strict=True)
+        ]
+        fields += [] if container is None else [distance_field(container)]
+        hulls = [solid.hull.vertices for solid in solids]
 
         bodies = np.zeros(len(solids), _BODY)
         bodies["volume"] = [solid.volume for solid in solids]
+        if volumes is not None:
+            bodies["volume"][: len(parts)] = volumes
+        bodies["pad"][: len(parts)] = pads
         bodies["radius"] = [solid.radius for solid in solids]
         bodies["origin"] = [field.origin for field in fields]
         bodies["spacing"] = [field.spacing for field in fields]
@@ -139,6 +159,7 @@ def _measure(
                     placements[small],
                     bodies[large // 2],
                     placements[large],
+                    bodies[i]["pad"] + bodies[j]["pad"] if j < n_parts else 0.0,
                     fields,
                     stack,
                 )
@@ -163,13 +184,7 @@ def _place(placement: np.void, x: Floats, part: int, hull: Floats) -> None:
     pose, rotation = placement["pose"], placement["rotation"]
     for k in range(6):
         pose[k] = x[6 * part + k]
-    cx, cy, cz = math.cos(pose[3]), math.cos(pose[4]), math.cos(pose[5])
-    sx, sy, sz = math.sin(pose[3]), math.sin(pose[4]), math.sin(pose[5])
-    rows = (
-        (cy * cz, sx * sy * cz - cx * sz, cx * sy * cz + sx * sz),
-        (cy * sz, sx * sy * sz + cx * cz, cx * sy * sz - sx * cz),
-        (-sy, sx * cy, cx * cy),
-    )
+    rows = rotation_rows(pose[3], pose[4], pose[5])
     for i in range(3):
         for j in range(3):
             rotation[i, j] = rows[i][j]
@@ -185,14 +200,15 @@ def _share_inside(
     cells_at: np.void,
     body: np.void,
     body_at: np.void,
+    pad: float,
     fields: NDArray[np.float32],
     stack: NDArray[np.int64],
 ) -> float:
-    """Return the share of an octree's volume that lies inside another body."""
+    """Return the share of an octree's volume that lies inside another body, or within `pad`."""
     apart = 0.0
     for k in range(3):
         apart += (cells_at["pose"][k] - body_at["pose"][k]) ** 2
-    if apart > (cells[0, 3] + body["radius"]) ** 2:
+    if apart > (cells[0, 3] + body["radius"] + pad) ** 2:
         return 0.0
 
     to_i = _grid_axis(cells_at, body, body_at, 0)
@@ -205,7 +221,7 @@ def _share_inside(
         weight = 1.0 / (1 << 3 * level)
         for cell in range(first, first + count):
             x, y, z, radius = cells[cell, 0], cells[cell, 1], cells[cell, 2], cells[cell, 3]
-            distance = _distance(
+            distance = -pad + _distance(
                 body,
                 fields,
                 to_i[0] * x + to_i[1] * y + to_i[2] * z + to_i[3],

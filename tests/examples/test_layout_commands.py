@@ -1,6 +1,4 @@
-import itertools
 import json
-from functools import partial
 
 import numpy as np
 import pytest
@@ -10,18 +8,17 @@ from matplotlib.image import imread
 
 from examples.layout import compare
 from examples.layout.__main__ import main
-from examples.layout.objectives import Height, Moment, Sphere
+from examples.layout.objectives import Moment
 from examples.layout.parts import Part
 from examples.layout.problem import Problem
 from examples.layout.report import Run, summary, write_report
-from examples.layout.savings import Curve, saving
-from examples.layout.search import METHODS, pack, search
+from examples.layout.search import METHODS, search
 
 BLOCKS = [
     Part(name, Manifold.cube(size))
     for name, size in {"slab": (4, 4, 2), "cube": (2, 2, 2), "bar": (3, 1, 1)}.items()
 ]
-SHORT = ["--starts", "1", "--levels", "8"]
+SHORT = ["--starts", "1", "--levels", "8", "--hops", "3"]
 
 
 @pytest.fixture
@@ -33,41 +30,24 @@ def files(tmp_path, monkeypatch):
     return ["slab.stl", "bar.obj", "--output", "out"]
 
 
+def red_pixels():
+    return (np.abs(imread("out/layout.png")[..., :3] - [1, 0, 0]).max(axis=-1) < 0.05).sum()
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_gathers_the_parts(method):
     problem = Problem(Moment(BLOCKS))
     assert problem.assess(search(problem, method, 12, np.random.default_rng(0)).x).cost < 1.6
 
 
-@pytest.mark.parametrize("objective", [partial(Sphere, radius=2.4), Height, Moment])
-def test_packing_is_repaired_until_it_overlaps_under_one_percent(objective):
-    lax = Problem(objective(BLOCKS), strictness=0.1)
-    packing = pack(lax, n_levels=8, n_starts=1, may_grow=True, rng=0)
-    assert packing.problem.strictness > lax.strictness
-    assert packing.problem.assess(packing.x).overlap < 0.01
-
-
-def test_small_parts_are_left_neither_buried_nor_outside():
-    grains = [Part(f"grain {i}", Manifold.cube((0.2, 0.2, 0.2))) for i in range(4)]
-    problem = Problem(Sphere([BLOCKS[0], *grains], radius=3))
-    before = search(problem, "ops", 4, np.random.default_rng(0).spawn(1)[0])
-    assert problem.assess(before.x).part_overlaps.max() > 0.99
-    assert pack(problem, n_levels=4, n_starts=1, rng=0).assessment.part_overlaps.max() < 0.05
-
-
-def test_same_seed_gives_the_same_packing():
-    problem = Problem(Moment(BLOCKS))
-    first, again, other = (pack(problem, n_levels=4, n_starts=1, rng=seed).x for seed in (1, 1, 2))
-    assert (first == again).all()
-    assert (first != other).any()
-
-
 def test_poses_take_the_users_files_to_the_scene(files, tmp_path):
     (tmp_path / "layout_terms.py").write_text(
         "def bar_at_wall(poses):\n    return abs((poses['bar'] @ [0, 9, 0, 1])[0] - 3)\n"
+        "def bar_y(poses):\n    return (poses['bar'] @ [0, 9, 0, 1])[1]\n"
     )
-    wishes = ["--distance", "slab", "bar", "5", "5.5", "--performance", "layout_terms:bar_at_wall"]
-    assert main([*files, "--starts", "5", "--levels", "8", *wishes, "--floor", "10", "9"]) == 0
+    wishes = "--distance slab bar 5 5.5 --performance layout_terms:bar_at_wall --floor 10 9"
+    wishes += " --require layout_terms:bar_y -inf -2 --starts 2 --workers 1"
+    assert main([*files, *SHORT, *wishes.split()]) == 0
 
     poses = json.loads((tmp_path / "out/poses.json").read_text())
     slab, bar = (
@@ -78,32 +58,44 @@ def test_poses_take_the_users_files_to_the_scene(files, tmp_path):
     assert scene.volume == pytest.approx(32 + 3)
     assert scene.bounds == pytest.approx((slab + bar).bounds)
     assert scene.bounds[1, 2] == pytest.approx(poses["height"])
-    assert 4.98 < np.linalg.norm(slab.center_mass - bar.center_mass) < 5.52
+    assert 4.9999 < np.linalg.norm(slab.center_mass - bar.center_mass) < 5.5001
     assert bar.center_mass[0] == pytest.approx(3, abs=0.1)
-    assert poses["overlap"] < 0.01
+    assert bar.center_mass[1] < -1.9999
+    assert (poses["overlap"], poses["conflicts"], red_pixels()) == (0, [], 0)
     assert (imread("out/layout.png")[..., :3].min(axis=-1) < 0.9).mean() > 0.03
 
 
-def test_parts_that_cannot_fit_fail_but_are_written(files, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("examples.layout.search._MAX_REPAIRS", 1)
-    assert main([*files, *SHORT, "--radius", "2.2", "--depth", "1"]) == 1
+def test_parts_that_do_not_fit_together_fail_and_are_marked(files, tmp_path, capsys):
+    assert main(["slab.stl", *files, *SHORT, "--radius", "3.05"]) == 1
     assert "more room" in capsys.readouterr().err
     poses = json.loads((tmp_path / "out/poses.json").read_text())
-    assert (poses["radius"], poses["acceptable"]) == (2.2, False)
+    assert (poses["radius"], poses["acceptable"]) == (3.05, False)
+    assert poses["conflicts"]
+    assert red_pixels() > 200
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ("--set 13", "either files or --set"),
-        ("--radius 1", "holds less than the parts' volume"),
+        ("--radius 2.9", "slab (4 x 4 x 2) does not fit a sphere of radius 2.9"),
+        ("--floor .08 .07", "in one unit"),
+        ("--floor 5 3 --upright", "as it may be turned"),
+        ("--container bar.obj", "does not fit in the container"),
+        ("--container slab.stl", "holds less than the parts' volume"),
+        ("--scale bar 0.001", "as if their files had different units"),
+        ("--fixed slab --floor 9 9", "slab leaves the container, and is fixed there"),
+        ("--fixed slab bar", "every part is fixed"),
+        ("--upright rod", "among: slab, bar"),
+        ("--clearance -1", "clearance must be finite and at least 0"),
+        ("--require builtins:len 3 2", "low <= high"),
         ("--radius nan", "radius must be positive"),
         ("--floor 5 0", "floor must be positive"),
         ("--objective moment --radius 9", "--radius is only for"),
         ("--objective sphere --floor 9 9", "--floor is only for"),
         ("--distance slab rod 0 1", "among: slab, bar"),
         ("--distance slab bar 2 1", "low <= high"),
-        ("--distance slab bar near 1", "two numbers"),
+        ("--distance slab bar near 1", "2 number"),
         ("--performance no_such_module:f", "No module named"),
         ("--performance math:pi", "not a function"),
         ("--performance builtins:list", "one finite number"),
@@ -117,45 +109,26 @@ def test_bad_options_are_refused(files, capsys, options, message):
     assert message in capsys.readouterr().err
 
 
-def test_best_of_three_is_the_mean_over_all_triples():
-    cost = np.random.default_rng(0).random((7, 2))
-    expected = np.mean([np.min(triple, axis=0) for triple in itertools.combinations(cost, 3)], 0)
-    assert Curve.from_runs(cost, cost).cost == pytest.approx(expected)
-
-
-def test_saving_compares_at_equal_cost():
-    def curve(nfev, speed):
-        return Curve(10 - np.log(speed * np.array(nfev)), np.array(nfev))
-
-    slow, fast = curve([100, 200, 400], 1), curve([30, 90, 150], 2)
-    assert saving(slow, fast) == (pytest.approx(0.5), False)
-    assert saving(fast, slow) == (pytest.approx(-1), False)
-    assert saving(slow, curve([100, 200], 10)) == (pytest.approx(0.75), True)
-
-
-def test_summary_reports_a_known_saving():
-    effort = {"gps": 100, "ops": 60, "eps": 100, "grouped-ops": 110}
+def test_summary_reports_a_known_change():
+    factors = dict(zip(METHODS, [1, 0.8, 1.1, 0.5, 0.45], strict=True))
     runs = [
-        Run("case", method, length, 1 / length + luck, 0.0, nfev * length, 1.0)
-        for luck in (0, 0.1, 0.2)
-        for method, nfev in effort.items()
-        for length in (2, 4)
+        Run("case", method, 1, 5, False, luck * factor, 1.0)
+        for luck in (1, 2, 3)
+        for method, factor in factors.items()
     ]
-    assert "| mean | 40% (40% to 40%) | -10% (-10% to -10%)" in summary(runs)
+    row = summary([*runs, Run("case", "ops", 1, 5, True, 99.0, 1.0)]).splitlines()[4]
+    changes = [f"{c}.0% ({c}.0% to {c}.0%)" for c in ("-20", "+10", "-50", "-10")]
+    assert [cell.strip() for cell in row.split("|")[2:-1]] == changes
 
 
-def test_comparison_runs_whole_rounds_within_its_limits(tmp_path):
-    cases, levels = {"blocks": Problem(Moment(BLOCKS))}, dict.fromkeys(METHODS, (2, 4))
-    one = compare.run_rounds(cases, levels, seconds=1e-9, max_rounds=5, seed=0)
-    two = compare.run_rounds(cases, levels, seconds=np.inf, max_rounds=2, seed=0)
-    assert (len(one), len(two)) == (8, 16)
-    assert [run.cost for run in one] == [run.cost for run in two[:8]]
-    assert [run.cost for run in one] != [run.cost for run in two[8:]]
-    raw, tables, _ = write_report(two, tmp_path)
-    assert [Run(**run) for run in json.loads(raw.read_text())["runs"]] == two
-    assert "## blocks" in tables.read_text()
-
-
-def test_parts_do_not_sink_into_a_vast_floor():
-    packing = pack(Problem(Height(BLOCKS, (400, 400))), n_levels=12, n_starts=2, rng=0)
-    assert packing.assessment.acceptable
+def test_comparison_chooses_steps_on_other_starts_and_keeps_the_budget(tmp_path):
+    cases = {"blocks": Problem(Moment(BLOCKS))}
+    runs = [run for m in METHODS for run in compare.contest(cases, m, 60, 2, 3, seed=0)]
+    for method in METHODS:
+        judged = [run for run in runs if run.method == method and not run.is_trial]
+        trials = [run for run in runs if run.method == method and run.is_trial]
+        assert len({run.step_factor for run in judged}) == 1
+        assert not {run.cost for run in judged} & {run.cost for run in trials}
+        assert np.mean([run.budgets for run in judged]) == pytest.approx(1, abs=0.35)
+    raw, *_ = write_report(runs, tmp_path)
+    assert [Run(**run) for run in json.loads(raw.read_text())["runs"]] == runs

@@ -1,4 +1,6 @@
 import math
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -6,13 +8,15 @@ from manifold3d import Manifold
 from scipy.spatial.transform import Rotation
 
 from examples.layout.effects import geometric_effect
-from examples.layout.exact import exact_overlaps
 from examples.layout.hierarchy import distance_field, octree
+from examples.layout.limits import Distance, Requirement
+from examples.layout.nearest import nearest
 from examples.layout.objectives import Height, Moment, Sphere
 from examples.layout.overlap import OverlapModel
 from examples.layout.parts import LayoutError, Part, placed_solids, triangulate
-from examples.layout.problem import Distance, Problem
+from examples.layout.problem import Problem
 from examples.layout.shapes import builtin_parts
+from examples.layout.springs import Springs
 
 
 def cubes():
@@ -28,8 +32,9 @@ def layout(*poses):
 
 
 def exact_overlap(parts, container, x):
-    shared, outside = exact_overlaps(parts, container, x)
-    return shared.sum() / 2, outside.sum()
+    solids = placed_solids(parts, x)
+    outside = sum((solid - container.solid).volume() for solid in solids) if container else 0
+    return sum((a ^ b).volume() for a, b in combinations(solids, 2)), outside
 
 
 @pytest.fixture(scope="module")
@@ -141,7 +146,7 @@ def test_layout_of_the_wrong_size_is_refused():
         OverlapModel(cubes(), None, 1).measure(np.zeros(6))
 
 
-@pytest.mark.parametrize("objective", [Sphere, Height, Moment])
+@pytest.mark.parametrize("objective", [partial(Sphere, radius=70), Height, Moment])
 def test_cost_agrees_with_the_exact_assessment(sphere, objective):
     problem = Problem(objective(sphere.parts), [Distance("nut", "bolt", high=5)])
     x = problem.random_layout(np.random.default_rng(3))
@@ -163,11 +168,48 @@ def test_height_is_that_of_the_highest_corner():
     assert figures["density"] == pytest.approx(16 / (100 * figures["height"]))
 
 
-def test_finished_layouts_are_ranked_by_true_height():
-    objective = Height([cubes()[0], Part("grain", Manifold.cube((0.5, 0.5, 0.5)))], floor=(9, 9))
-    x, level, spiked = np.zeros(12), np.array([3.0, 3.0]), np.array([2.0, 4.0])
-    assert objective.value(x, spiked) < objective.value(x, level)
-    assert objective.for_finishing().value(x, spiked) > objective.for_finishing().value(x, level)
+@pytest.mark.parametrize(
+    ("poses", "clearance", "faults"),
+    [
+        ([(0, 0, 1), (2, 0, 1)], 0, []),
+        ([(0, 0, 1), (1.99999, 0, 1)], 0, ["a intersects b"]),
+        ([(0, 0, 1), (2.3, 2.4, 1)], 0.499, []),
+        ([(0, 0, 1), (2.3, 2.4, 1)], 0.501, ["a is too near b"]),
+        ([(0, 0, 0.99999), (4.00001, 0, 1)], 0, [f"{n} leaves the container" for n in "ab"]),
+    ],
+)
+def test_the_least_conflict_is_found(poses, clearance, faults):
+    problem = Problem(Height(cubes(), (10, 10), clearance))
+    assessment = problem.assess(layout(*poses))
+    assert [c.describe(problem.objective.parts) for c in assessment.conflicts] == faults
+    assert assessment.acceptable == (not faults)
+
+
+def test_nearest_points_of_segments_are_exact():
+    segments = [[(3, 0, 0), (3, 0, 0)], [(3, 0, 0.5), (0, 3, 0.5)], [(0, 0, -5), (0, 0.1, 5)]]
+    found = nearest(cubes()[0], np.array(segments, dtype=float)[:, None], reach=9.0)
+    assert found.distances == pytest.approx([2, 0.5**0.5, 0])
+
+
+def test_springs_slopes_are_those_of_their_energy():
+    springs, present = Springs(Height(cubes(), (3, 4)), 0.01), np.ones(2, dtype=bool)
+    state = np.append(layout((0, 0, 1, 0.3, 0.2, 0.1), (0.9, 0.4, 2, 1, 0.5, 2)), 2.5)
+
+    def energy(state):
+        return springs.energy(state[:-1], state[-1], present)
+
+    differences = [(energy(state + d)[0] - energy(state - d)[0]) / 2e-5 for d in 1e-5 * np.eye(13)]
+    assert energy(state)[1] == pytest.approx(differences, rel=0.01, abs=0.01)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_requirement_counts_the_same_in_any_unit(unit):
+    def violation(unit, high):
+        limit = Requirement("top", lambda poses: unit * poses["b"][2, 3], high=high * unit)
+        return Problem(Moment(cubes()), [limit]).violation(layout((0, 0, 0), (0, 0, 4)))
+
+    assert violation(unit, 1) == pytest.approx(violation(1, 1))
+    assert violation(unit, 1) > violation(unit, 3.5) == 0
 
 
 def test_second_moment_is_that_of_the_whole_scene(sphere):
@@ -197,12 +239,12 @@ def test_performance_term_sees_the_poses_and_is_added():
 @pytest.mark.parametrize("step", [0.05, 0.5, 1.5, 3])
 def test_effect_of_moving_a_ball_is_all_but_the_lens(step):
     lens = math.pi * (4 + step) * max(2 - step, 0) ** 2 / 12
-    effect = geometric_effect([cubes()[0], ball()], 6 + 2, step)
+    effect = geometric_effect(ball(), 0.0, False, step)
     assert effect == pytest.approx(4 / 3 * math.pi - lens, rel=0.1 if step < 0.1 else 0.03)
 
 
 def test_turning_a_ball_has_almost_no_effect():
-    assert geometric_effect([ball()], 4, 1.0) < 0.005 * ball().volume
+    assert geometric_effect(ball(), 0.0, True, 1.0) < 0.005 * ball().volume
 
 
 def test_effect_of_turning_matches_exact_booleans():
@@ -211,4 +253,4 @@ def test_effect_of_turning_matches_exact_booleans():
     turns = Rotation.from_rotvec(0.4 * axes / np.linalg.norm(axes, axis=1, keepdims=True))
     copies = [bar.transform(np.column_stack([turn, np.zeros(3)])) for turn in turns.as_matrix()]
     exact = np.mean([(bar - copy).volume() for copy in copies])
-    assert geometric_effect([Part("bar", bar)], 3, 0.4) == pytest.approx(exact, rel=0.06)
+    assert geometric_effect(Part("bar", bar), 0.0, True, 0.4) == pytest.approx(exact, rel=0.06)

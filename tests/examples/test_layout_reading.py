@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 import trimesh
@@ -102,11 +104,33 @@ def test_missing_file_is_named(tmp_path):
         ([box(), box(1, inverted=True)], 7),
         ([box(inverted=True), box(1)], 7),
         ([box(), box(1, centre=(5, 5, 5), inverted=True)], 9),
+        ([box(), box(centre=(3, 1, 1))], 16),
+        ([box(), box(centre=(3, 3, 1))], 16),
+        ([box(), box(centre=(3, 3, 3))], 16),
+        ([box(centre=centre) for centre in product((1, 3), repeat=3)], 64),
     ],
-    ids=["overlapping", "cavity", "inside-out cavity", "inside-out island"],
+    ids=[
+        "overlapping",
+        "cavity",
+        "inside-out cavity",
+        "inside-out island",
+        "face",
+        "edge",
+        "corner",
+        "block of eight",
+    ],
 )
 def test_shells_make_one_solid(tmp_path, shells, volume):
     assert read(tmp_path, "shells.stl", stl(*shells)).volume == pytest.approx(volume)
+
+
+def test_scan_with_missing_triangles_is_repaired_with_a_note(tmp_path):
+    scan, notes = trimesh.creation.icosphere(3), []
+    holed = trimesh.Trimesh(scan.vertices, np.delete(scan.faces, [0, 1, 3, 500, 900], axis=0))
+    holed.export(tmp_path / "scan.stl")
+    (part,) = read_parts([tmp_path / "scan.stl"], notes.append)
+    assert part.volume == pytest.approx(scan.volume, rel=1e-3)
+    assert ["scan.stl: patched 3 hole(s)" in note for note in notes] == [True]
 
 
 @pytest.mark.parametrize("side", [1e-9, 1e9])
