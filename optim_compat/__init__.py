@@ -21,6 +21,7 @@ __all__ = [
     "minimize_eps",
     "minimize_gps",
     "minimize_hybrid",
+    "minimize_local",
     "minimize_ops",
     "minimize_surrogate",
 ]
@@ -46,6 +47,7 @@ _HOMES = {
     "minimize_eps": "._interfaces.scipy.pattern",
     "minimize_gps": "._interfaces.scipy.pattern",
     "minimize_hybrid": "._interfaces.scipy.hybrid",
+    "minimize_local": "._interfaces.scipy.local",
     "minimize_ops": "._interfaces.scipy.pattern",
     "minimize_surrogate": "._interfaces.scipy.surrogate",
 }
@@ -61,6 +63,7 @@ if _typing.TYPE_CHECKING:
     from ._interfaces.scipy.direct import minimize_direct
     from ._interfaces.scipy.drop_in import direct
     from ._interfaces.scipy.hybrid import minimize_hybrid
+    from ._interfaces.scipy.local import minimize_local
     from ._interfaces.scipy.minimize import minimize
     from ._interfaces.scipy.pattern import minimize_eps, minimize_gps, minimize_ops
     from ._interfaces.scipy.surrogate import minimize_surrogate

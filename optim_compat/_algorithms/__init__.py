@@ -5,11 +5,12 @@ from .._core.algorithm import Algorithm
 from .auto import Auto
 from .direct import Direct
 from .hybrid import Hybrid
+from .local import Local
 from .pattern import Eps, Gps, Ops
 from .surrogate import Surrogate
 
 METHODS: dict[str, type[Algorithm]] = {
-    method.name: method for method in (Auto, Direct, Hybrid, Gps, Eps, Ops, Surrogate)
+    method.name: method for method in (Auto, Local, Direct, Hybrid, Gps, Eps, Ops, Surrogate)
 }
 
 

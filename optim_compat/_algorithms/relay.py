@@ -2,7 +2,9 @@
 
 from typing import Generic, TypeVar
 
-from .._core.algorithm import Reply, Request, Steps
+import numpy as np
+
+from .._core.algorithm import Reply, Request, Steps, answered
 
 _T = TypeVar("_T")
 
@@ -23,3 +25,22 @@ class Relay(Generic[_T]):
             self.request = self._steps.send(reply)
         except StopIteration as end:
             self.request, self.result = None, end.value
+
+
+def in_full(steps: Steps[_T]) -> Steps[_T]:
+    """Run a search that needs whole replies, within a method that may overlap its requests."""
+    relay = Relay(steps)
+    while (request := relay.request) is not None:
+        relay.answer((yield from answered(request)))
+    return relay.result
+
+
+def quietly(steps: Steps[_T]) -> Steps[_T]:
+    """Run a search that tests its own arithmetic without NumPy's warnings; `fun` keeps them."""
+    with np.errstate(all="ignore"):
+        relay = Relay(steps)
+    while (request := relay.request) is not None:
+        reply = yield request
+        with np.errstate(all="ignore"):
+            relay.answer(reply)
+    return relay.result

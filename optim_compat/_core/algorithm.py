@@ -35,6 +35,8 @@ class Request(NamedTuple):
 
     points: Array
     need: Need = Need.FEASIBLE_VALUE
+    may_lag: int = 0
+    """How many of them a part of a method that `overlaps` can go on without."""
 
 
 END_OF_ITERATION = Request(np.empty((0, 0)), Need.NOTHING)
@@ -63,6 +65,18 @@ class Reply(NamedTuple):
     """Likewise for the inequalities, then the equalities."""
     pending: Mask = np.empty(0, dtype=bool)
     """For a method that `overlaps`, where the value has yet to come. It may be empty if nowhere."""
+
+    def without_pending(self) -> "Reply":
+        """Return the values and violations that have come."""
+        return Reply(self.fun[~self.pending], self.violation[~self.pending])
+
+
+class Answer(NamedTuple):
+    """An evaluated point that a method prefers to the one with the best value."""
+
+    point: Array
+    estimate: float | None = None
+    """Of its true value, if that is to be reported in place of the one that was returned."""
 
 
 class SkipLimit(NamedTuple):
@@ -100,6 +114,8 @@ class Problem:
     """Returns every finished point (the skipped last), the reply for them, and the pending."""
     recall: Callable[[Array], Reply]
     """Answers, with no evaluation, for as many leading rows of points as are known."""
+    count: Callable[[], int]
+    """Returns how many distinct points have been tried."""
     asynchronous: bool = False
     """Whether the user lets the run depend on the order in which evaluations finish."""
 
@@ -129,6 +145,9 @@ class Algorithm(abc.ABC):
     pending."""
     max_variables: ClassVar[float] = math.inf
     for_more_variables: ClassVar[str] = "'ops' with keep_history=False, or SciPy's 'L-BFGS-B'"
+
+    advice: ClassVar[str] = ""
+    """What else a user may do whose function raises an error far from the start."""
 
     overlaps = False
     """Set by a method with state, given `Problem.asynchronous`, to be resumed as soon as a
@@ -161,6 +180,14 @@ class Algorithm(abc.ABC):
         A method that ends there just returns `Status.CONVERGED`.
         """
         return False
+
+    def answer(self) -> Answer | None:
+        """Return the result's point, unless it is the best that was evaluated."""
+        return None
+
+    def remarks(self) -> list[str]:
+        """Return sentences on the answer, for the result's message."""
+        return []
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         """Return the method's own result fields, at any moment and without changing its state.

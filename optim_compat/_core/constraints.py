@@ -102,6 +102,11 @@ class System:
             _stack([point.equalities for point in points], self._layout.rows.size - n_inequalities),
         )
 
+    def offsets(self) -> tuple[Array, Array]:
+        """Return what to add to the inequalities, and to the equalities, to undo their limits."""
+        offsets, split = self._layout.signs * self._layout.limits, self._layout.n_inequalities
+        return offsets[:split], offsets[split:]
+
     def layout(self, returned: Sequence[Array]) -> _Layout:
         """Return where the residuals come from. The first call fixes the numbers of values."""
         if (sizes := tuple(values.size for values in returned)) != self._sizes:
@@ -155,6 +160,11 @@ class Constraints:
 
     def __len__(self) -> int:
         return self._count
+
+    def offsets(self) -> Array:
+        """Return what turns a reply's residuals back into what was returned, up to its sign."""
+        declared, outputs = self.declared.offsets(), self.outputs.offsets()
+        return np.concatenate([declared[0], outputs[0], declared[1], outputs[1]])
 
     def call(self, x: Array) -> list[Array]:
         """Return what each declared constraint's function gives at one point."""

@@ -30,6 +30,7 @@ class Stop(NamedTuple):
 
 
 EXHAUSTED = Stop(Status.EXHAUSTED, "The space is exhausted: no untried point is left.")
+RUNAWAY = Stop(Status.STALLED, "fun seems to fall without end; give it bounds.")
 HISTORY_FULL = Stop(
     Status.HISTORY_FULL,
     "The history has reached its limit of a few GB. To go on in flat memory, start method 'ops' "

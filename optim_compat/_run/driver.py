@@ -22,7 +22,7 @@ from .._core.algorithm import (
 )
 from .._core.arrays import Array
 from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
-from .._core.stops import EXHAUSTED, HISTORY_FULL, Status, Stop
+from .._core.stops import EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
 from .._evaluation.engine import Unfinished
 from .._evaluation.objective import Outcome
 from .replies import Replies
@@ -31,6 +31,7 @@ from .settings import Settings
 _KNOWN_POINTS_IN_A_ROW = 20_000  # with twice the record's length: a search that goes in circles
 _NUMBERS_IN_MEMORY = 120_000_000  # enough for the hybrid's longest run, in 50 variables
 _OVERHEAD_PER_POINT = 30  # in numbers; with it, a full history takes a few GB at any dimension
+_FAR_OUT = 30  # sizes of x0 along an unbounded variable; -inf beyond that is an overflow
 _NO_REPLY = Reply(np.empty(0), np.empty(0))
 _NO_OUTPUTS = np.array([math.nan])
 
@@ -218,6 +219,16 @@ class Driver:
             seconds = self.settings.limits.max_time
             self.stop = Stop(Status.MAX_TIME, f"Used max_time={seconds:g} seconds.")
 
+    def answer(self) -> tuple[int | None, float]:
+        """Return the result's row and its value: the best, unless the method prefers another."""
+        record = self.record
+        has_hit_target = record.best_feasible_fun <= self.settings.limits.f_target
+        if not has_hit_target and (answer := self.algorithm.answer()) is not None:
+            row = record.row_of.get(self._replies.keys_for(answer.point[None])[0])
+            if row is not None and record.values[row] < math.inf:
+                return row, record.values[row] if answer.estimate is None else answer.estimate
+        return record.best, math.nan if record.best is None else record.values[record.best]
+
     def close(self) -> None:
         """Let go of whatever the algorithm holds open."""
         self._steps.close()
@@ -239,6 +250,7 @@ class Driver:
             workers=self.width,
             observe=self._replies.observe,
             recall=self._replies.recall,
+            count=self.record.row_of.__len__,
             asynchronous=settings.asynchronous,
         )
 
@@ -382,7 +394,13 @@ class Driver:
     def _check_target(self) -> None:
         fun, f_target = self.record.best_feasible_fun, self.settings.limits.f_target
         if fun == -math.inf:
-            self.stop = Stop(Status.F_TARGET, "fun returned -inf, which nothing can improve on.")
+            space, rows = self.settings.space, [self.record.best or 0]
+            if (np.abs(space.to_unit(self.record.points(rows)[0])) > _FAR_OUT).any():
+                self.stop = RUNAWAY
+            else:
+                self.stop = Stop(
+                    Status.F_TARGET, "fun returned -inf, which nothing can improve on."
+                )
         elif fun <= f_target:
             self.stop = Stop(Status.F_TARGET, f"Reached f_target={f_target}.")
 

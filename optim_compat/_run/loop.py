@@ -4,6 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Any, TypeAlias
 
 from scipy.optimize import OptimizeResult
@@ -115,6 +116,23 @@ class LeavingPartialResult:
         if error is not None:
             stop = Stop(Status.INTERRUPTED, f"The run was ended by {kind.__name__}.")
             vars(error)["partial_result"] = result_at_any_cost(self._driver, stop)
+            if self._may_be_out_of_range(error):
+                note = (
+                    f"This came after {self._driver.record.nfev} evaluations, the best of which is "
+                    "in the error's partial_result. If the function has no value at some points, "
+                    f"keep them out with bounds, or pass catch={kind.__name__} to count them as "
+                    f"failed.{self._driver.algorithm.advice}"
+                )
+                vars(error)["__notes__"] = [*getattr(error, "__notes__", ()), note]
+
+    def _may_be_out_of_range(self, error: BaseException) -> bool:
+        """Say whether a function of the user's that had worked so far may have raised `error`."""
+        record, is_ours = (
+            self._driver.record,
+            isinstance(error, OSError | MemoryError | BrokenExecutor),
+        )
+        is_calling = record.npending or self._driver.settings.constraints.declared
+        return bool(isinstance(error, Exception) and not is_ours and record.nfev and is_calling)
 
 
 def tell_all(tell: _Tell, rows: Sequence[int], outcomes: list[Any]) -> None:

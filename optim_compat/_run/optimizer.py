@@ -45,7 +45,7 @@ class Optimizer:
     bounds : sequence of (lower, upper) pairs, Bounds or None
         The search box.
     method : str, default "auto"
-        One of ``auto``, ``direct``, ``hybrid``, ``gps``, ``eps``, ``ops`` and ``surrogate``.
+        As in `minimize`.
     x0 : array_like, optional
         The first point.
     constraints : constraint or sequence of them, optional

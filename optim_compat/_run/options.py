@@ -42,7 +42,7 @@ class CommonOptions(TypedDict, total=False):
         The source of randomness, under either name. The same seed gives the same run.
     jac : callable or bool
         The gradient ``jac(x, *args)``, or True if `fun` returns its value and its gradient.
-        Only ``auto`` and ``hybrid`` use it.
+        Only ``auto``, ``local`` and ``hybrid`` use it.
     hess, hessp : callable
         Accepted because SciPy passes them, and not used.
     feasibility_tol : float, default 1e-8

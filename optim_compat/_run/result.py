@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from .._core.record import EVALUATED, GIVEN, SKIPPED, Record
 from .._core.records import Stages
-from .._core.stops import Status, Stop
+from .._core.stops import RUNAWAY, Status, Stop
 from .driver import Driver
 
 _RUNNING = Stop(Status.RUNNING, "The run has not ended.")
@@ -18,11 +18,16 @@ _CUT_SHORT = (Status.CALLBACK, Status.INTERRUPTED)
 
 def intermediate_result(driver: Driver) -> OptimizeResult:
     """Return the best point so far and the counts, in constant time."""
+    best = driver.record.best
+    return _result_at(driver, best, math.nan if best is None else driver.record.values[best])
+
+
+def _result_at(driver: Driver, row: int | None, fun: float) -> OptimizeResult:
     record, constraints = driver.record, driver.settings.constraints
-    keys = [] if record.best is None else [record.keys[record.best]]
+    keys = [] if row is None else [record.keys[row]]
     result = OptimizeResult(
         x=np.frombuffer(keys[0]).copy() if keys else np.full(record.n_variables, np.nan),
-        fun=math.nan if record.best is None else record.values[record.best],
+        fun=fun,
         nfev=record.nfev,
         nit=driver.nit,
     )
@@ -38,7 +43,7 @@ def intermediate_result(driver: Driver) -> OptimizeResult:
 
 def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     """Return the result so far. `stop` overrides the driver's reason for stopping."""
-    result = intermediate_result(driver)
+    result = _result_at(driver, *driver.answer())
     record = driver.record
     status, message = stop or driver.stop or _RUNNING
     feasible = not math.isnan(record.best_feasible_fun)
@@ -48,10 +53,12 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
         cause = "satisfies the constraints" if broken else "gave a finite value"
         status = Status.NO_FEASIBLE_POINT
         message = f"No feasible point was found: none {cause}. {message}"
-    is_settled = status in _SETTLED or driver.algorithm.has_converged()
+    is_settled = status in _SETTLED or (
+        driver.stop is not RUNAWAY and driver.algorithm.has_converged()
+    )
     result.update(
         status=int(status),
-        message=message + _count_of_unfinished(record),
+        message=" ".join([message, *driver.algorithm.remarks()]) + _count_of_unfinished(record),
         success=bool(feasible and is_settled and status not in _CUT_SHORT),
     )
     keeps_history, n_outputs = driver.settings.keep_history, _n_outputs(driver)
@@ -60,7 +67,7 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
         result.warm_start = record.history(GIVEN, n_outputs)
     if stages := record.stages():
         result.stages = Stages(stages)
-    result.update(driver.algorithm.report(result.x.copy(), record.best_feasible_fun))
+    result.update(driver.algorithm.report(result.x.copy(), result.fun if feasible else math.nan))
     return result
 
 

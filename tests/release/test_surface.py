@@ -16,7 +16,10 @@ SIGNATURES = {
         "fun x0=None args=() method=None jac=None hess=None hessp=None bounds=None "
         "constraints=() tol=None callback=None options=None"
     ),
-    "minimize_auto": f"{SHARED}stages=('sqp', 'lines', 'evolution', 'direct') **options",
+    "minimize_auto": (
+        f"{SHARED}stages=('sqp', 'lines', 'evolution', 'direct') noisy=False **options"
+    ),
+    "minimize_local": f"{SHARED}noisy=False **options",
     "minimize_direct": f"{SHARED}variant='standard' eps=0.0001 **options",
     "minimize_hybrid": (
         f"{SHARED}stages=('direct', 'ga', 'sqp') population=None direct_side=0.001 "
@@ -31,7 +34,7 @@ SIGNATURES = {
         f"{SHARED}{PATTERNS}effects='polls' n_samples=None shuffle=False jumps=0.0 swaps=None "
         "models=None keep_history=True **options"
     ),
-    "minimize_surrogate": f"{SHARED}n_initial=None **options",
+    "minimize_surrogate": f"{SHARED}n_initial=None noisy=False **options",
     "direct": (
         "func bounds * args=() eps=0.0001 maxfun=None maxiter=1000 locally_biased=True "
         "f_min=-inf f_min_rtol=0.0001 vol_tol=1e-16 len_tol=1e-06 callback=None "
@@ -56,13 +59,14 @@ SIGNATURES = {
     "plot.partition": "result variables=None * labels=None ax=None",
 }
 FIELDS = {
-    "auto": "xl funl stages",
+    "auto": "xl funl stages noise jac hess_inv",
+    "local": "noise jac hess_inv",
     "direct": "xl funl partition",
     "hybrid": "xl funl partition stages",
     "gps": "",
     "eps": "",
     "ops": "effects",
-    "surrogate": "",
+    "surrogate": "noise",
 }
 RECORDS = {
     "history": "x fun feasible outputs",

@@ -10,18 +10,47 @@ from ..._core.arrays import Array, Indices
 from ..._core.space import Space
 from ..direct.boxes import to_array
 from ..direct.search import DirectSearch, Rules
-from ..merit import Merit
+from ..local import Findings
+from ..merit import Merit, choose_merit
 from ..relay import Relay
-from .findings import Findings
+from .stage import Stage
 
 _RULES = Rules(all_ties=False, sides_at_once=1)
 _FIRST_TOLERANCE = 1 / 27  # finer work is the local search's, until all of this lattice is known
 _WIDEST_RANGE = 1e12  # times the size of x0; wider bounds only stand for none
-_MAX_CANDIDATES = 150
+_MAX_CANDIDATES = 150  # these two bound the time to find starts
 _MAX_NEIGHBOURS = 12
+_SHORTEST_SPELL = 5  # points per variable between descents,
+_GROWTH_PER_SPELL = 1 / 8  # or this share of the boxes
+_CLEARANCE = 1.5  # sides of its box, which a start must keep from known minima,
+_LONGEST_SIDE = 1 / 9  # though no side counts as longer than this
 
 
-class Coverage:
+class Coverage(Stage):
+    """Alternate DIRECT with as many points' worth of descents from its best boxes."""
+
+    name = "direct"
+
+    @property
+    def share(self) -> float:  # type: ignore[override]
+        return 2 / self.problem.space.dim  # a lattice covers less the more variables it has
+
+    def search(self) -> Steps[None]:
+        problem, findings = self.problem, self.findings
+        lattice = _Lattice(problem, findings, (yield from choose_merit(problem)))
+        while not lattice.is_exhausted:
+            spell = max(
+                _SHORTEST_SPELL * problem.space.dim, int(_GROWTH_PER_SPELL * lattice.n_boxes)
+            )
+            yield from lattice.explore(spell)
+            goal = findings.n_points + spell
+            for start in lattice.starts():
+                yield from self.descend(start)
+                if findings.n_points >= goal:
+                    break
+
+
+class _Lattice:
     """DIRECT over the bounds or, where they are missing, over a window round the best point."""
 
     def __init__(self, problem: Problem, findings: Findings, merit: Merit) -> None:
@@ -86,7 +115,8 @@ class Coverage:
         for box in order[ranks[is_lowest]]:
             self._ruled_out[box] = boxes.max_depth
             point = self._to_space(self._centres[[box]])[0]
-            if (self._findings.distances(point) > 1.5 * min(boxes.longest_side(box), 1 / 9)).all():
+            clearance = _CLEARANCE * min(boxes.longest_side(box), _LONGEST_SIDE)
+            if (self._findings.minima.distances(point) > clearance).all():
                 yield point
 
     def _new_search(self) -> DirectSearch:

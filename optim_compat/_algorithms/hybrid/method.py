@@ -14,7 +14,7 @@ from ..direct.report import report_partition
 from ..direct.search import DirectSearch, Rules
 from ..merit import Merit, choose_merit, plain_value
 from ..relay import Relay
-from ..sqp import descend
+from ..sqp import Sqp
 from ..stages import read_stages
 from .exploration import explore, promising_centres
 from .genetic import Population
@@ -112,7 +112,7 @@ class Hybrid(Algorithm):
         return relay.result
 
     def _polish(self, start: Array, earlier: Stop) -> Steps[Stop]:
-        descent = yield from descend(self.problem, start, self.space.tolerance(_SQP_STEP))
+        descent = yield from Sqp(self.problem, start, self.space.tolerance(_SQP_STEP)).run()
         if descent.converged and descent.violation == 0:
             return Stop(Status.CONVERGED, "SQP has converged from the best point.")
         # SQP fails at a kink or a hidden boundary, which takes nothing from the stage before.

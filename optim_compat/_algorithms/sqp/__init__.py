@@ -1,6 +1,7 @@
-"""The local solver: SciPy's SLSQP, with its points yielded and its differences in batches."""
+"""SciPy's SLSQP, with its points yielded and its differences in batches."""
 
-from .descent import FARTHEST, descend
-from .outputs import Descent
+from .progress import FARTHEST
+from .search import Sqp
+from .secants import Secants
 
-__all__ = ["FARTHEST", "Descent", "descend"]
+__all__ = ["FARTHEST", "Secants", "Sqp"]

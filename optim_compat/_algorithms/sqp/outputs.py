@@ -1,37 +1,13 @@
 """The objective and the constraints as one vector function of the real variables."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._core.algorithm import Need, Problem, Reply, Request, Steps
+from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
-from ..._core.ordering import Rank, best_first, rank
+from ..noise import EPSILON
+from ..solution import Solution
 
-_EPSILON = float(np.finfo(float).eps)
-
-
-class Descent(NamedTuple):
-    """The best point of a search, in unit coordinates."""
-
-    point: Array
-    fun: float
-    violation: float
-    converged: bool = False
-    """Whether the search came to rest there, rather than giving up."""
-    is_flat: bool = False
-    """Whether it last saw no slope at all, as on a step of the function."""
-
-    @property
-    def rank(self) -> Rank:
-        return rank(self.fun, self.violation)
-
-    @classmethod
-    def best_of(cls, points: Array, reply: Reply) -> "Descent":
-        """Return the best point of a request."""
-        row = best_first(reply.fun, reply.violation)[0]
-        return cls(points[row].copy(), float(reply.fun[row]), float(reply.violation[row]))
+_STEP_IN_ROUNDINGS = 1e3  # the least, so that a step survives conversion to the user's units
 
 
 class Outputs:
@@ -48,15 +24,15 @@ class Outputs:
         """One unit of `z`, in the user's units."""
         self._columns = np.flatnonzero(space.free)[real]
         self._offsets = (np.abs(space.origin / space.scale) + np.abs(start))[real] / self.scales
-        self.best = Descent(start, math.nan, math.inf)
+        self.best = Solution(start)
         self.latest = self.best
         self.n_inequalities = self.size = 0
 
     def at(self, z: Array, need: Need = Need.VALUE) -> Steps[Array]:
         """Return a row of outputs for each row of `z`."""
-        points = self._points(z)
+        points = self.points(z)
         reply = yield Request(points, need)
-        self.latest = Descent.best_of(points, reply)
+        self.latest = Solution.best_of(points, reply)
         if self.latest.rank < self.best.rank:
             self.best = self.latest
         if not self._problem.constraints:
@@ -73,7 +49,7 @@ class Outputs:
         """Return a row of derivatives per output: the user's, or else finite differences."""
         slopes = np.full((outputs.size, z.size), np.nan)
         if self._problem.has_gradient:
-            reply = yield Request(self._points(z[None]), Need.DERIVATIVES)
+            reply = yield Request(self.points(z[None]), Need.DERIVATIVES)
             if reply.gradient is not None:
                 slopes[0] = reply.gradient[self.real] * self.scales
             if reply.jacobian is not None:
@@ -91,11 +67,16 @@ class Outputs:
         slopes = np.where(missing, estimates, slopes)
         return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes)
 
+    def first_slope(self, z: Array, outputs: Array, step: float) -> Steps[Array]:
+        """Return the first column of the forward differences."""
+        steps = self._steps(z, step) * (np.arange(z.size) == 0)
+        return (yield from self._differences(z, outputs, steps, Need.VALUE))[:, :1]
+
     def _steps(self, z: Array, step: float) -> Array:
         """Return steps towards the inside, long enough to survive rounding in the user's units."""
         magnitudes = np.abs(z)
-        rounding = _EPSILON * (self._offsets + magnitudes)
-        steps = np.maximum(step * np.maximum(magnitudes, 1), 1e3 * rounding)
+        rounding = EPSILON * (self._offsets + magnitudes)
+        steps = np.maximum(step * np.maximum(magnitudes, 1), _STEP_IN_ROUNDINGS * rounding)
         room = self.upper - z
         return np.where((steps > room) & (z - self.lower > room), -steps, steps)
 
@@ -107,13 +88,12 @@ class Outputs:
             probes[np.arange(axes.size), axes] = ends[axes]
             probed = yield from self.at(probes, need)
             # Dividing by the steps as they were rounded removes that rounding's error.
-            x = self._problem.space.to_user(self._points(np.array([z, ends])))
+            x = self._problem.space.to_user(self.points(np.array([z, ends])))
             lengths = (x[1] - x[0])[self._columns] / self.lengths
-            with np.errstate(all="ignore"):
-                differences[:, axes] = (probed - outputs).T / lengths[axes]
+            differences[:, axes] = (probed - outputs).T / lengths[axes]
         return differences
 
-    def _points(self, z: Array) -> Array:
+    def points(self, z: Array) -> Array:
         points = self._start[None].repeat(len(z), axis=0)
         points[:, self.real] += z * self.scales
         return points

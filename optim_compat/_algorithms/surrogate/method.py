@@ -1,14 +1,24 @@
 """The ``surrogate`` method."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import END_OF_ITERATION, Algorithm, Problem, Request, SkipLimit, Steps
+from ..._core.algorithm import (
+    END_OF_ITERATION,
+    Algorithm,
+    Answer,
+    Problem,
+    Request,
+    SkipLimit,
+    Steps,
+)
 from ..._core.arrays import Array
 from ..._core.space import Space
 from ..._core.stops import EXHAUSTED, Stop
+from .estimates import estimate_near
 from .evidence import Evidence
 from .parameters import MixedSpace, Range
 from .proposal import propose
@@ -26,8 +36,11 @@ class Surrogate(Algorithm):
     max_variables = 200
     for_more_variables = "'auto' or 'ops'"
 
-    def __init__(self, problem: Problem, *, n_initial: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, *, n_initial: int | None = None, noisy: bool = False
+    ) -> None:
         super().__init__(problem)
+        self._is_noisy = checks.flag("noisy", noisy or False)
         self._n_initial = None if n_initial is None else checks.count("n_initial", n_initial)
         self._grid = _grid(self.space)
 
@@ -50,6 +63,14 @@ class Surrogate(Algorithm):
     def has_converged(self) -> bool:
         """Say whether the latest evaluations gained next to nothing."""
         return self._evidence().has_stalled(_QUIET_EVALUATIONS + self.space.dim, _NEGLIGIBLE_GAIN)
+
+    def answer(self) -> Answer | None:
+        estimate = estimate_near(self.problem) if self._is_noisy else None
+        return None if estimate is None else estimate[0]
+
+    def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
+        estimate = estimate_near(self.problem) if math.isfinite(best_fun) else None
+        return {"noise": math.nan if estimate is None else estimate[1]}
 
     def _evidence(self) -> Evidence:
         points, known, pending = self.problem.observe()

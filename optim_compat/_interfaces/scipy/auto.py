@@ -20,9 +20,10 @@ def minimize_auto(
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
     stages: str | Iterable[str] = STAGES,
+    noisy: bool = False,
     **options: Unpack[CommonOptions],
 ) -> OptimizeResult:
-    """Minimize with the default chain of SQP, line searches, CMA-ES and DIRECT.
+    """Minimize with the default chain of descents, line searches, CMA-ES and DIRECT.
 
     It descends from `x0` first, and then searches widely. It has nothing to tune.
 
@@ -36,22 +37,26 @@ def minimize_auto(
         Inequalities and equalities. SQP may call `fun` where they are broken, unless they have
         ``keep_feasible=True``.
     stages : str or sequence of str, optional
-        Which of "sqp", "lines", "evolution" and "direct" take part; all by default.
+        Which of "sqp" (all descents), "lines", "evolution" and "direct" take part; all by default.
+    noisy : bool, optional
+        True says that the same point gives different values. ``x`` is then the evaluated point
+        with the best estimate, and ``fun`` is that estimate. The search copes with noise anyway.
     **options
         The `CommonOptions`. `xtol` is 1e-12 of each variable's range or size by default.
 
     Returns
     -------
     OptimizeResult
-        As from `minimize`, with the distinct minima ``xl`` and ``funl`` and the ``stages``.
+        As from `minimize`, with the distinct minima ``xl`` and ``funl``, the ``stages``, and
+        the estimates ``noise``, ``jac`` and ``hess_inv``.
 
     Notes
     -----
     Given `maxfev`, `maxiter` or `max_time`, it runs to that limit. Given none, it stops once 500
     points per variable have brought no improvement, or at 10,000 evaluations per variable. It has
-    converged if it stops so, or if SQP or CMA-ES came to rest at the best point; where the
+    converged if it stops so, or if a descent or CMA-ES came to rest at the best point; where the
     function is perfectly flat, 30 points per variable must also have brought no improvement.
-    An iteration is one step of SQP or DIRECT, one generation, or one round of line searches.
+    An iteration is a step of a descent or of DIRECT, a generation, or a round of line searches.
 
     Examples
     --------
@@ -62,5 +67,5 @@ def minimize_auto(
     >>> oc.minimize_auto(rastrigin, bounds=[(-4, 6)] * 5, maxfev=1000, rng=0).fun < 1e-8
     True
     """
-    own = {"stages": stages}
+    own = {"stages": stages, "noisy": noisy}
     return solve(Auto, fun, x0, args, bounds, constraints, callback, {**own, **options})

@@ -56,14 +56,14 @@ def minimize(
     args : tuple, optional
         Further arguments of `fun` and `jac`.
     method : str or callable, default "auto"
-        One of ``auto``, ``direct``, ``hybrid``, ``gps``, ``eps``, ``ops`` and ``surrogate``.
-        The name of one of SciPy's methods, or a custom minimizer, is passed on to SciPy.
+        One of ``auto``, ``local``, ``surrogate``, ``direct``, ``hybrid``, ``gps``, ``eps`` and
+        ``ops``. The name of one of SciPy's methods, or a custom minimizer, goes to SciPy.
     jac : callable or bool, optional
         The gradient, or True if `fun` returns its value and its gradient.
     hess, hessp : callable, optional
         Used only by SciPy's methods.
     bounds : sequence of (lower, upper) pairs or Bounds, optional
-        The search box. ``auto`` and the pattern searches run from `x0` without it.
+        The search box. ``auto``, ``local`` and the pattern searches run from `x0` without it.
     constraints : constraint or sequence of them, optional
         `LinearConstraint`, `NonlinearConstraint` or SciPy's dicts.
     tol : float, optional

@@ -20,6 +20,7 @@ def minimize_surrogate(
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
     n_initial: int | None = None,
+    noisy: bool = False,
     **options: Unpack[CommonOptions],
 ) -> OptimizeResult:
     """Minimize an expensive or noisy function in 20 to 300 evaluations, guided by a model.
@@ -38,6 +39,8 @@ def minimize_surrogate(
     n_initial : int, optional
         How many points are spread out before the model steers. The default is 3, and one more
         for every four variables.
+    noisy : bool, optional
+        As in `minimize_auto`.
     **options
         The `CommonOptions`. With `xtol`, points lie on a grid of about that spacing; by default
         there is none. An iteration is one evaluation.
@@ -45,7 +48,7 @@ def minimize_surrogate(
     Returns
     -------
     OptimizeResult
-        As from `minimize`.
+        As from `minimize`, with the model's estimate of the ``noise``.
 
     Notes
     -----
@@ -61,5 +64,5 @@ def minimize_surrogate(
     >>> oc.minimize_surrogate(bowl, bounds=[(0, 1), (0, 1)], maxfev=30, rng=0).x.round(1)
     array([0.4, 0.2])
     """
-    own = {"n_initial": n_initial}
+    own = {"n_initial": n_initial, "noisy": noisy}
     return solve(Surrogate, fun, x0, args, bounds, constraints, callback, {**own, **options})

@@ -1,0 +1,186 @@
+"""One descent: searches over the real variables, checks of their ends, and steps of integers."""
+
+import math
+
+import numpy as np
+
+from ..._core.algorithm import END_OF_ITERATION, Need, Problem, Request, Steps
+from ..._core.arrays import Array
+from ..noise import Noise
+from ..solution import Derivatives, Solution
+from ..sqp import Secants, Sqp
+from .findings import Findings
+from .scales import first_steps
+from .trust_region import MAX_VARIABLES, ModelSearch
+
+_CHECK_WIDTHS = (0.1, 0.01)  # of a model search's first steps, for each check in turn
+# SQP's longest first step, in sizes of the variables. One far too long costs a short line search,
+# and spares many iterations on an ill-conditioned problem.
+_LONGEST_FROM_THE_START, _LONGEST_FROM_ELSEWHERE = 1e5, 100
+_FAR_TRAVEL = 5  # sizes along an unbounded variable, after which SQP needs new scales
+_FAR_SMALLER = 10  # likewise, how many times a size may fall
+
+
+class Descent:
+    """From a start to a local minimum, which is added to the findings.
+
+    It searches on a model, or by SQP if there are constraints, a gradient or many variables.
+
+    Parameters
+    ----------
+    width
+        Multiplies the first steps.
+    is_first
+        Whether it is the run's main descent. On exact values the others use SQP, which needs a
+        few more evaluations and a tenth of the time to think.
+    polishes
+        Whether it starts at a known minimum, and so must not give up for being near one.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        findings: Findings,
+        rng: np.random.Generator,
+        *,
+        width: float = 1.0,
+        is_first: bool = False,
+        polishes: bool = False,
+    ) -> None:
+        self._problem, self._findings, self._rng = problem, findings, rng
+        self._width, self._is_new = width, polishes
+        longest = _LONGEST_FROM_THE_START if is_first else _LONGEST_FROM_ELSEWHERE * width
+        self._longest_first_step = 1.0 if problem.constraints else longest  # which upsets SLSQP
+        self._rival = findings.value_to_beat
+        self._uses_model = can_model(problem) and (is_first or findings.is_imprecise)
+        self._noise = Noise()
+        self._secants = Secants()
+        self._leader: ModelSearch | Sqp | None = None
+        self._search: ModelSearch | Sqp | None = None
+
+    @property
+    def best(self) -> Solution | None:
+        """The best point so far."""
+        return None if (search := self._best_search()) is None else search.best
+
+    def derivatives(self, point: Array) -> Derivatives | None:
+        """Return estimates at a point near the best."""
+        return None if (search := self._best_search()) is None else search.derivatives(point)
+
+    def is_nearly_there(self) -> bool:
+        """Say whether it is as good as at a minimum, though it has not ended."""
+        search = self._best_search()
+        return not self._problem.space.integer.any() and bool(search and search.is_nearly_there())
+
+    def run(self, start: Array) -> Steps[bool]:
+        """Descend, and say whether the end is a new minimum.
+
+        An end that beats all others is checked by searching again with fresh scaling, unless the
+        model leaves no doubt of it.
+        """
+        with self._findings.following(self):
+            return (yield from self._run(start))
+
+    def _run(self, start: Array) -> Steps[bool]:
+        findings, space = self._findings, self._problem.space
+        points = space.snap(start)[None]
+        end = Solution.best_of(points, (yield Request(points, Need.VALUE)))
+        sizes = np.where(space.open | (findings.scales < 1), findings.sizes_at(end.point), 1.0)
+        n_checks = 0
+        while n_checks <= len(_CHECK_WIDTHS) and not math.isnan(end.fun):
+            before, is_check = end, n_checks > 0
+            self._leader = self._best_search()
+            self._search = search = self._new_search(end, sizes, n_checks)
+            end = yield from search.run(self._should_end)
+            if math.isnan(end.fun) or self._is_known(end):
+                return False
+            self._is_new = True
+            has_stepped = False
+            if space.integer.any():
+                moved = yield from _step_integers(self._problem, end)
+                has_stepped = moved is not end
+                is_at_rest = not has_stepped and (end.converged or bool(space.integer.all()))
+                end = moved._replace(converged=is_at_rest)
+            findings.minima.add(end)
+            findings.note_noise(end)
+            if end.fun > self._rival or (
+                is_check and not findings.is_a_gain(end, before, end.noise)
+            ):
+                return True
+            if findings.has_run_away:
+                return True
+            if isinstance(search, ModelSearch):
+                if search.is_certain and not has_stepped:
+                    return True
+                n_checks += not has_stepped
+                continue
+            travelled = (np.abs(end.point - before.point) / sizes)[space.open].max(initial=0.0)
+            if travelled > _FAR_TRAVEL:
+                sizes = np.where(space.open, sizes * travelled, sizes)
+            else:
+                sizes, old_sizes = findings.sizes_at(end.point), sizes
+                has_shrunk = (sizes < old_sizes / _FAR_SMALLER).any()
+                n_checks += not (is_check and (has_shrunk or has_stepped))
+        return not math.isnan(end.fun)
+
+    def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
+        problem, findings = self._problem, self._findings
+        if self._uses_model:
+            steps = first_steps(problem.space, findings.scales, start.point)
+            steps *= _CHECK_WIDTHS[n_checks - 1] if n_checks else self._width
+            return ModelSearch(
+                problem, start, steps, findings.tolerance, self._noise, self._rng, findings.is_noisy
+            )
+        return Sqp(
+            problem,
+            start.point,
+            findings.tolerance,
+            scales=sizes,
+            longest_first_step=1.0 if n_checks else self._longest_first_step,
+            is_careful=n_checks > 0,
+            rival=self._rival,
+            follows_noise=True,
+            secants=self._secants,
+        )
+
+    def _best_search(self) -> ModelSearch | Sqp | None:
+        leader, search = self._leader, self._search
+        if leader is None or search is None:
+            return search
+        found, other = search.best, leader.best
+        if isinstance(search, Sqp):  # its slopes are the more careful
+            return search if search.has_slopes and found.rank <= other.rank else leader
+        doubt = found.doubt + other.doubt
+        return search if self._findings.is_a_gain(found, other, doubt) else leader
+
+    def _is_known(self, best: Solution) -> bool:
+        return not self._is_new and self._findings.minima.cover(best.point, best.fun)
+
+    def _should_end(self, best: Solution) -> bool:
+        self._findings.note_noise(best)
+        return self._is_known(best)
+
+
+def can_model(problem: Problem) -> bool:
+    """Say whether a model search suits the problem."""
+    n_real = int(np.count_nonzero(~problem.space.integer))
+    return 0 < n_real <= MAX_VARIABLES and not problem.constraints and not problem.has_gradient
+
+
+def _step_integers(problem: Problem, best: Solution) -> Steps[Solution]:
+    """Move one integer at a time, in strides that grow with success, until no unit step helps."""
+    space, stride = problem.space, 1
+    axes = np.flatnonzero(space.integer)
+    moves = np.eye(space.dim)[axes] / space.scale[axes, None]
+    while stride:
+        neighbours = space.snap(best.point + stride * np.vstack([moves, -moves]))
+        found = Solution.best_of(neighbours, (yield Request(neighbours, Need.VALUE)))
+        yield END_OF_ITERATION
+        if found.rank < best.rank and (found.point != best.point).any():
+            best, stride = (
+                found._replace(noise=best.noise, is_scattered=best.is_scattered),
+                min(2 * stride, 2**60),
+            )
+        else:
+            stride //= 2
+    return best

@@ -1,0 +1,67 @@
+"""The ``local`` method."""
+
+import math
+
+import numpy as np
+
+from ..._core.algorithm import Need, Problem, Request, Steps
+from ..._core.stops import Status, Stop
+from ..relay import Relay
+from .descending import Descending
+from .descent import Descent
+from .scales import first_steps, measure_scales
+
+_TRIES_FOR_A_VALUE = 50  # per variable, round a start that has none
+_LOG_DISTANCES = (-2, 2.5)  # of the first and the last of those, in first steps
+
+
+class Local(Descending):
+    """Descend from the start, and stop."""
+
+    name = "local"
+    resolution = 1e-8  # near a smooth minimum, values tell no more
+
+    def __init__(self, problem: Problem, *, noisy: bool = False) -> None:
+        super().__init__(problem, noisy)
+
+    def search(self) -> Steps[Stop]:
+        relay = Relay(self._descend())
+        while (request := relay.request) is not None:
+            reply = yield request
+            if request.need is Need.VALUE:
+                self.findings.watch(request.points, reply)
+            relay.answer(reply)
+        return self.runaway() or relay.result
+
+    def default_maxfev(self) -> float:
+        return 2000 * max(self.space.dim, 1)
+
+    def _descend(self) -> Steps[Stop]:
+        problem, findings = self.problem, self.findings
+        yield from self._find_a_value()
+        findings.scales[:] = yield from measure_scales(problem, findings.best.point)
+        while not math.isnan((before := findings.best).fun):
+            descent = Descent(problem, findings, self.rng, is_first=True, polishes=True)
+            yield from descent.run(before.point)
+            if findings.is_best_at_rest():
+                return Stop(Status.CONVERGED, "Reached a local minimum.")
+            if self.runaway() or not findings.is_a_gain(findings.best, before, findings.noise):
+                break
+        return Stop(
+            Status.STALLED,
+            "The descent can go no further, but is not known to be at a "
+            "minimum. Method 'auto' copes better with kinks and with edges where fun fails.",
+        )
+
+    def _find_a_value(self) -> Steps[None]:
+        """Evaluate the start and, while there is no value, points ever further from it."""
+        findings, space = self.findings, self.space
+        start, width = findings.best.point, self.problem.workers
+        yield Request(start[None], Need.VALUE)
+        steps = np.maximum(first_steps(space, findings.scales, start), space.integer / space.scale)
+        for distance in np.logspace(*_LOG_DISTANCES, _TRIES_FOR_A_VALUE * space.dim // width + 2):
+            if not math.isnan(findings.best.fun):
+                return
+            lower = space.snap(findings.best.point - distance * steps)
+            upper = space.snap(findings.best.point + distance * steps)
+            yield Request(self.rng.uniform(lower, upper, (width, space.dim)), Need.VALUE)

@@ -1,0 +1,77 @@
+"""The typical size of each variable, which neither a start near 0 nor loose bounds reveal."""
+
+import math
+
+import numpy as np
+
+from ..._core.algorithm import Need, Problem, Request, Steps
+from ..._core.arrays import Array
+from ..._core.space import Space
+from .opening import inwards
+
+_SMALL = 0.01  # an unbounded variable that starts below this may be of any size
+_SMALL_IN_A_RANGE = (1e-15, 1e-4)  # shares of its range for which the same holds of a bounded one
+_SIZES = (1e-100, 1e9)  # the least and the greatest to try
+_RESCALING, _MAX_RESCALINGS = 1e3, 6
+# The relative change of the value shows a size to be wrong if it is outside these. A size of 1
+# is the likeliest, so only a change near rounding speaks against it.
+_LEAST_CHANGE, _LEAST_CHANGE_AT_ONE, _GREATEST_CHANGE = 1e-4, 1e-7, 1e5
+_FIRST_STEP = 0.5  # of a variable's size
+_LONGEST_FIRST_STEP = 0.25  # of its range
+
+
+def measure_scales(problem: Problem, start: Array) -> Steps[Array]:
+    """Return the typical size of each variable, in unit coordinates.
+
+    A range, or a start of ordinary size, gives it. A variable that starts near 0 may be of any
+    size, so it is moved until the value changes by neither too little nor too much. Those moves
+    are a model search's first steps, so that it pays for them only once.
+    """
+    space = problem.space
+    magnitudes = _magnitudes(space, start)
+    is_lost_in_range = (_SMALL_IN_A_RANGE[0] < magnitudes) & (magnitudes < _SMALL_IN_A_RANGE[1])
+    is_small = np.where(space.open, magnitudes < _SMALL, is_lost_in_range)
+    scales, axes = np.ones(space.dim), np.flatnonzero(is_small & ~space.integer)
+    fun = (yield Request(start[None], Need.VALUE)).fun[0] if axes.size else math.nan
+    if not abs(fun) > 0:
+        return scales
+    sizes = np.where(magnitudes > _SIZES[0], magnitudes, 1.0)
+    factors, largest = np.ones(space.dim), np.where(space.open, _SIZES[1], 0.5)
+    for _ in range(_MAX_RESCALINGS):
+        probes = np.repeat(start[None], axes.size, axis=0)
+        steps = inwards(start, _FIRST_STEP * sizes, space.unit_lower, space.unit_upper)
+        probes[np.arange(axes.size), axes] += steps[axes]
+        values = (yield Request(probes, Need.VALUE)).fun
+        with np.errstate(over="ignore"):
+            changes = np.abs(values / fun - 1)
+        is_too_small = changes < np.where(sizes[axes] == 1, _LEAST_CHANGE_AT_ONE, _LEAST_CHANGE)
+        is_too_large = changes > _GREATEST_CHANGE
+        wanted = np.where(is_too_small, _RESCALING, np.where(is_too_large, 1 / _RESCALING, 1.0))
+        is_settled = (wanted == 1) | (wanted * factors[axes] == 1)
+        scales[axes[is_settled]] = sizes[axes[is_settled]]
+        factors[axes] = wanted
+        sizes = np.where((sizes < 1) & (factors > 1), 1.0, sizes * factors)
+        if not (axes := axes[~is_settled & (sizes[axes] <= largest[axes])]).size:
+            break
+    return scales
+
+
+def sizes_at(space: Space, scales: Array, point: Array) -> Array:
+    """Return the size of each variable at a point, which loose bounds may far overstate."""
+    magnitudes = np.maximum(_magnitudes(space, point), np.minimum(1 / space.scale, scales))
+    return np.where(space.open, np.maximum(scales, np.abs(point)), np.minimum(10 * magnitudes, 1))
+
+
+def first_steps(space: Space, scales: Array, point: Array) -> Array:
+    """Return how far from a point a model search first samples along each variable."""
+    magnitudes = _magnitudes(space, point)
+    least = np.where(space.open, scales, np.minimum(1 / space.scale, scales))
+    sizes = np.where(magnitudes < _SMALL * least, least, magnitudes)
+    if space.x0 is None:  # then only the range tells the size
+        sizes = np.where(space.open, sizes, sizes_at(space, scales, point))
+    ranges = space.unit_upper / 2 - space.unit_lower / 2
+    return np.minimum(_FIRST_STEP * sizes, 2 * _LONGEST_FIRST_STEP * ranges)
+
+
+def _magnitudes(space: Space, point: Array) -> Array:
+    return np.abs(space.origin / space.scale + point)

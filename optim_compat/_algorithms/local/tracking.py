@@ -1,0 +1,95 @@
+"""Keeping a model search's centre at its best point, and a model round it."""
+
+import math
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..solution import Derivatives, Solution
+from .model import Quadratic, fit, points_to_fit
+from .region import Region, decompose
+from .samples import Samples
+
+_NEARBY = 2.5  # radii
+# The most points to fit where their errors average out: by default, and for an estimated answer.
+_TO_AVERAGE, _TO_AVERAGE_IF_NOISY = 100, 400
+_FIT_PER_POINT = 100  # a fit of more points than this is shared by several new ones, to stay quick
+
+
+class Tracker:
+    """Fits the points nearest the region's centre, and moves that to the lowest.
+
+    Attributes
+    ----------
+    seen, level
+        The value at the centre, as it was returned and as it is estimated.
+    n_per_fit
+        How many new points should come between fits.
+    """
+
+    def __init__(self, samples: Samples, region: Region, is_noisy: bool) -> None:
+        self._samples, self._region, self._noise = samples, region, samples.noise
+        self._size = points_to_fit(samples.real.size)
+        self._most = max(self._size, _TO_AVERAGE_IF_NOISY if is_noisy else _TO_AVERAGE)
+        self.seen = self.level = samples.best.fun
+        self.n_per_fit, self._n_averaged = 1, 1.0
+        self._spread: tuple[Array, Array] | None = None
+        self._latest: tuple[Quadratic, Array, Array, Array] | None = None
+
+    def best(self) -> Solution:
+        if not self._noise.is_scattered:
+            return self._samples.best
+        point = self._samples.complete(self._region.centre[None])[0]
+        doubt = float(self._noise.at(self.level)) / math.sqrt(self._n_averaged)
+        return Solution(point, self.level, 0.0, doubt=doubt)
+
+    def fit(self) -> Quadratic | None:
+        """Return a new model about the new centre, or None if the arithmetic fails."""
+        samples, region, noise = self._samples, self._region, self._noise
+        if samples.best.fun < self.seen and not noise.is_scattered:
+            region.centre = samples.best.point[samples.real]
+            self.seen = self.level = samples.best.fun
+        points, values = samples.points, samples.values
+        z = region.locate(points)
+        squares, size = np.einsum("ij,ij->i", z, z), self._size
+        if noise.is_found:
+            size = min(max(size, int(np.count_nonzero(squares < _NEARBY**2))), self._most)
+        if len(z) > size:
+            rows = np.argpartition(squares, size)[:size]
+            points, z, values = points[rows], z[rows], values[rows]
+        if (
+            fitted := fit(
+                z, values - self.level, noise.at(values), region.hessian, noise.is_scattered
+            )
+        ) is None:
+            return None
+        model, smoothed = fitted
+        region.hessian = model.hessian
+        if noise.is_scattered:
+            row = smoothed.argmin()
+            region.centre, self.seen = points[row].copy(), float(values[row])
+            self.level += float(smoothed[row])
+            model, z = model.about(z[row]), z - z[row]
+            self._n_averaged = max(np.count_nonzero(squares < _NEARBY**2) / (z.shape[1] + 1) / 2, 1)
+        self._z, self._spread = z, None
+        self.n_per_fit = max(1, len(z) ** 2 // max(self._size, _FIT_PER_POINT) ** 2)
+        self._latest = model, region.centre, region.axes, region.inverse
+        return model
+
+    def spread(self) -> tuple[Array, Array]:
+        """Return the nearby points' sums of squares along their principal axes, and those axes."""
+        if self._spread is None:
+            nearby = self._z[np.einsum("ij,ij->i", self._z, self._z) < _NEARBY**2]
+            self._spread = decompose(nearby.T @ nearby)
+        return self._spread
+
+    @np.errstate(all="ignore")
+    def derivatives(self, point: Array) -> Derivatives | None:
+        if self._latest is None:
+            return None
+        model, centre, axes, inverse = self._latest
+        gradient = model.about(inverse @ (point[self._samples.real] - centre)).gradient
+        curvatures, directions = decompose(model.hessian)
+        root = axes @ directions
+        inverse_hessian = (root / curvatures) @ root.T if curvatures[0] > 0 else None
+        return Derivatives(gradient @ inverse, inverse_hessian)

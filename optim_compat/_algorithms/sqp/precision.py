@@ -1,0 +1,132 @@
+"""How precise SQP's outputs are, found at little or no cost, and the differences that suit that."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._core.algorithm import Problem, Steps
+from ..._core.arrays import Array, Mask
+from ..noise import Noise
+from ..solution import Solution
+from .outputs import Outputs
+
+_PROBE = 1e-4  # in sizes of the variables: long enough to outdo rounding, and too short to curve
+_JUMP = 1e3  # a slope of this many times the value, per size, may be noise
+_SMOOTH = 0.01  # it is not, if the first difference changed it less than this share of a probe
+_SIGNIFICANT = 1e-4  # of a probe's change; a smaller third difference may be the function's own
+_LONGEST_STEP = 0.03
+_NEAR_A_LIMIT = 3  # spacings
+_READABLE = 0.01  # of its limit; a smaller value loses its digits in the residual
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Precision:
+    """The noise of each output that has any.
+
+    Attributes
+    ----------
+    errors
+        Of the outputs at the latest iterate; None if all are exact.
+    margins
+        How far inside each inequality to aim, so that its error does not break it.
+    """
+
+    def __init__(self, problem: Problem, outputs: Outputs, is_wanted: bool) -> None:
+        self._problem, self._outputs = problem, outputs
+        self._is_wanted = is_wanted and not problem.has_gradient
+        self._noises: dict[int, Noise] = {}
+        self.errors: Array | None = None
+        self.margins = self._offsets = self._slopes = np.empty(0)
+
+    def describe(self, found: Solution, values: Array) -> Solution:
+        """Add what is known of the errors to a point near the one that has these outputs."""
+        if not self._noises:
+            return found
+        spacings = {i: float(noise.spacing(self._offsets[i])) for i, noise in self._noises.items()}
+        at_limits = [s for i, s in spacings.items() if i and abs(values[i]) <= _NEAR_A_LIMIT * s]
+        found = found._replace(constraint_spacing=max(at_limits, default=0.0))
+        if (noise := self._noises.get(0)) is None:
+            return found
+        return found._replace(noise=float(noise.at(found.fun)), is_scattered=noise.is_scattered)
+
+    def step(self, curvature: float) -> float:
+        """Return the step of a forward difference that suits the least precise output, or 0."""
+        if self.errors is None:
+            return 0.0
+        bends = np.maximum(self._slopes, self.errors)  # per size, a slope may change by itself
+        bends[0] = curvature or bends[0]
+        return min(2 * math.sqrt((self.errors / np.maximum(bends, 1e-300)).max()), _LONGEST_STEP)
+
+    def update(self, values: Array, slopes: Array | None = None) -> None:
+        """Take the outputs at a new iterate."""
+        if not self._noises:
+            return
+        self._read(values, self._noises, is_arbitrary=False)
+        self.errors, scatter = np.zeros((2, values.size))
+        for i, noise in self._noises.items():
+            returned = values[i] + self._offsets[i]
+            self.errors[i], scatter[i] = noise.at(returned), noise.scatter(returned)
+        self.margins = scatter[1 : 1 + self._outputs.n_inequalities]
+        if slopes is not None:
+            self._slopes = np.maximum(self._slopes, np.abs(slopes).max(axis=1))
+
+    def first_slopes(
+        self, values: Array, difference: Callable[[], tuple[float, bool]]
+    ) -> Steps[Array]:
+        """Return the slopes at the start. Exact outputs pass the tests by their differences alone.
+
+        An output is suspect if it does not change at all, or by far too much. Testing one
+        difference before the others spares them if the step was too short for every output.
+        """
+        outputs, z = self._outputs, np.zeros(self._outputs.real.size)
+        step, is_central = difference()
+        if self._is_wanted:
+            self._offsets = np.append(0.0, self._problem.constraints.offsets())
+            if self._problem.workers == 1:
+                slopes = yield from outputs.first_slope(z, values, step)
+                if self._suspects(values, slopes).all():
+                    yield from self._measure(values, slopes, step, is_complete=False)
+        if not self._noises:
+            slopes = yield from outputs.slopes(z, values, step, is_central)
+            if self._is_wanted and self._suspects(values, slopes).any():
+                yield from self._measure(values, slopes, step, is_complete=True)
+            if not self._noises:
+                return slopes
+        return (yield from outputs.slopes(z, values, *difference()))
+
+    def _suspects(self, values: Array, slopes: Array) -> Mask:
+        sizes = np.abs(values + self._offsets)
+        sizes[1:] = np.maximum(sizes[1:], 1)  # a constraint's value is often 0
+        steepest = np.abs(slopes).max(axis=1)
+        return np.asarray((steepest == 0) | (steepest / _JUMP > sizes))
+
+    def _measure(self, values: Array, slopes: Array, step: float, is_complete: bool) -> Steps[None]:
+        """Walk a short way in an arbitrary direction: one point shows digits, and three noise."""
+        outputs = self._outputs
+        direction = 0.5 + 0.5 * (_GOLDEN * np.arange(1, outputs.real.size + 1) % 1)
+        stride = _PROBE * np.where(outputs.upper > -outputs.lower, direction, -direction)
+        noises = {i: Noise() for i in range(values.size)}
+        first = (yield from outputs.at(stride[None]))[0]
+        self._read(values, noises, is_arbitrary=False)
+        self._read(first, noises, is_arbitrary=True)
+        changes, steepest = np.abs(first - values), np.abs(slopes).max(axis=1)
+        is_rounded = np.array([noise.is_rounded for noise in noises.values()])
+        is_blind = (steepest == 0) & (changes > 0) & is_complete & ~is_rounded
+        is_rough = self._suspects(values, slopes) & (step * steepest > _SMOOTH * changes)
+        if (is_blind | is_rough).any():
+            second, third = yield from outputs.at(np.outer((2, 3), stride))
+            errors = np.abs(third - 3 * second + 3 * first - values) / math.sqrt(20)
+            errors = np.where(is_rough, np.fmax(errors, step * steepest / 3), errors)
+            for i in np.flatnonzero(errors > _SIGNIFICANT * changes).tolist():
+                if errors[i] < math.inf and (is_blind | is_rough)[i]:
+                    noises[i].add_probe(values[i] + self._offsets[i], errors[i])
+        self._noises = {i: noise for i, noise in noises.items() if noise.is_found}
+        self._slopes = np.nan_to_num(changes / _PROBE, posinf=0.0)
+        self.update(values)
+
+    def _read(self, values: Array, noises: dict[int, Noise], is_arbitrary: bool) -> None:
+        for i, noise in noises.items():
+            returned = float(values[i] + self._offsets[i])
+            if abs(returned) >= _READABLE * abs(self._offsets[i]):
+                noise.read(returned, is_arbitrary)

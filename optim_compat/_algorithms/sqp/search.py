@@ -1,0 +1,175 @@
+"""One run of SQP: its scaling, and the answers to SLSQP's questions."""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from ..._core.algorithm import END_OF_ITERATION, Problem, Steps
+from ..._core.arrays import Array
+from ..relay import quietly
+from ..solution import Derivatives, Solution
+from .outputs import Outputs
+from .precision import Precision
+from .progress import Progress
+from .secants import Secants
+from .slsqp import slsqp
+
+_HUGE = 1e100  # scaled outputs are capped, so that the solver's products stay finite
+_SHORTEST_FIRST_STEP = 0.3  # in sizes of the variables
+_MAX_ITERATIONS, _MAX_RESTORATIONS = 1000, 20
+_NO_DESCENT_LEFT = (0, 8)  # SLSQP's statuses
+
+
+class Sqp:
+    """Descends over the real variables, until it gains nothing or its step is within `tolerance`.
+
+    Parameters
+    ----------
+    scales
+        The typical size of each variable in unit coordinates; 1 by default.
+    longest_first_step
+        In those sizes.
+    is_careful
+        Whether to use central differences throughout, and to aim just inside each inequality.
+    rival
+        A value from elsewhere. The search gives up once it is too slow to reach it.
+    follows_noise
+        Whether to find out how precise the outputs are, and suit the differences to that.
+    secants
+        Those of earlier searches nearby, to which this one's are added.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Array,
+        tolerance: Array,
+        *,
+        scales: Array | None = None,
+        longest_first_step: float = 1.0,
+        is_careful: bool = False,
+        rival: float = math.inf,
+        follows_noise: bool = False,
+        secants: Secants | None = None,
+    ) -> None:
+        self._outputs = Outputs(problem, start, np.ones(start.size) if scales is None else scales)
+        self._precision = Precision(problem, self._outputs, follows_noise)
+        self._tolerance, self._is_careful = tolerance, is_careful
+        self._progress = Progress(self._outputs, self._precision, tolerance, rival, is_careful)
+        self._longest_first_step = longest_first_step
+        self._secants = Secants() if secants is None else secants
+        self._is_constrained = bool(problem.constraints)
+        self.has_slopes = False
+
+    @property
+    def best(self) -> Solution:
+        best = self._outputs.best
+        return self._precision.describe(best, self._progress.values) if self.has_slopes else best
+
+    def is_nearly_there(self) -> bool:
+        """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
+        return self.has_slopes and self._progress.is_nearly_there()
+
+    def derivatives(self, point: Array) -> Derivatives | None:
+        """Return the latest slopes, and the curvature that their changes show."""
+        if not self.has_slopes:
+            return None
+        with np.errstate(all="ignore"):
+            return self._secants.derivatives(point[self._outputs.real], not self._is_constrained)
+
+    def run(self, should_end: Callable[[Solution], bool] = lambda best: False) -> Steps[Solution]:
+        """Search; `should_end` says of the best point after each iteration whether to give up."""
+        return quietly(self._run(should_end))
+
+    def _run(self, should_end: Callable[[Solution], bool]) -> Steps[Solution]:
+        outputs, progress = self._outputs, self._progress
+        z = np.zeros(outputs.real.size)
+        values = (yield from outputs.at(z[None]))[0]
+        if not np.isfinite(values).all() or not z.size:
+            return self.best
+        violation = outputs.latest.violation
+        slopes = yield from self._precision.first_slopes(values, progress.difference)
+        progress.begin(z, values, slopes, violation)
+        self._note_slopes()
+        norms = np.abs(slopes).max(axis=1)
+        if norms[0] == 0 and violation == 0:
+            return self.best._replace(converged=True, is_flat=True)
+        norms[norms == 0] = 1.0
+        # SLSQP's first step is the gradient, as it would be in the user's units but within limits.
+        first_step = np.abs(slopes[0] / outputs.lengths / outputs.lengths).max()
+        first_step = first_step.clip(_SHORTEST_FIRST_STEP, self._longest_first_step)
+        norms[0] = max(norms[0] / first_step, 1e-300)
+
+        converged = yield from self._iterate(progress, norms, _MAX_ITERATIONS, should_end)
+        found = outputs.best
+        if progress.violation > 0 and (found.violation > 0 or progress.values[0] < found.fun):
+            # It ended outside, so its gain is of no use until it is moved back onto the limits.
+            norms[0] = math.inf
+            back = Progress(outputs, self._precision, self._tolerance, math.inf, self._is_careful)
+            back.begin(progress.z, progress.values, progress.slopes, progress.violation)
+            yield from self._iterate(back, norms, _MAX_RESTORATIONS, lambda _: back.violation == 0)
+        return self.best._replace(converged=converged, is_flat=not progress.slopes[0].any())
+
+    def _iterate(
+        self,
+        progress: Progress,
+        norms: Array,
+        max_iterations: int,
+        should_end: Callable[[Solution], bool],
+    ) -> Steps[bool]:
+        """Answer SLSQP with the outputs divided by `norms`; return whether it converged."""
+        outputs = self._outputs
+        bounds = Bounds(outputs.lower, outputs.upper)
+        solver = slsqp(progress.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
+        answer, z, values = None, progress.z, progress.values
+        with contextlib.closing(solver):
+            while True:
+                try:
+                    trial, wants_slopes = solver.send(answer)
+                except StopIteration as end:
+                    return end.value in _NO_DESCENT_LEFT and progress.violation == 0
+                trial = np.minimum(np.maximum(trial, outputs.lower), outputs.upper)
+                if not np.isfinite(trial).all():
+                    return False
+                if not (is_new := (trial != progress.z).any()):
+                    if wants_slopes and progress.stays():
+                        return progress.violation == 0
+                    z, values = trial, progress.values
+                elif progress.is_wild(trial):
+                    z, values = trial, np.full(outputs.size, np.nan)
+                elif (trial != z).any():
+                    z, values = trial, (yield from outputs.at(trial[None]))[0]
+                    if math.isnan(values[0]) and progress.is_walled_off():
+                        return False
+                if not wants_slopes:
+                    progress.n_trials += 1
+                    answer = _scaled(progress.shown(values, is_new), norms)
+                    answer[1 : 1 + outputs.n_inequalities] -= progress.margin
+                    continue
+                if is_new:
+                    if not np.isfinite(values).all():
+                        return False
+                    yield END_OF_ITERATION
+                    if (converged := progress.step_to(trial, values)) is not None:
+                        return converged
+                    if should_end(self.best):
+                        return False
+                    progress.note(
+                        (yield from outputs.slopes(trial, values, *progress.difference()))
+                    )
+                    if progress is self._progress:
+                        self._note_slopes()
+                answer = _scaled(progress.slopes, norms[:, None])
+
+    def _note_slopes(self) -> None:
+        outputs, progress = self._outputs, self._progress
+        point = outputs.points(progress.z[None])[0, outputs.real]
+        self._secants.add(point, progress.slopes[0], outputs.scales, progress.shows_curvature)
+        self.has_slopes = True
+
+
+def _scaled(outputs: Array, norms: Array) -> Array:
+    return np.fmax(np.fmin(outputs / norms, _HUGE), -_HUGE)
