@@ -13,8 +13,11 @@ __all__ = [
     "OptimizeResult",
     "Optimizer",
     "OutputConstraint",
+    "curve_fit",
     "direct",
     "fit_landscape",
+    "global_minimize",
+    "least_squares",
     "minimize",
     "minimize_auto",
     "minimize_direct",
@@ -39,8 +42,11 @@ _HOMES = {
     "CommonOptions": "._run.options",
     "Optimizer": "._run.optimizer",
     "OutputConstraint": "._core.output_constraint",
+    "curve_fit": "._interfaces.scipy.curve_fit",
     "direct": "._interfaces.scipy.drop_in",
     "fit_landscape": "._analysis.landscape",
+    "global_minimize": "._interfaces.scipy.global_minimize",
+    "least_squares": "._interfaces.scipy.least_squares",
     "minimize": "._interfaces.scipy.minimize",
     "minimize_auto": "._interfaces.scipy.auto",
     "minimize_direct": "._interfaces.scipy.direct",
@@ -60,9 +66,12 @@ if _typing.TYPE_CHECKING:
     from ._core.output_constraint import OutputConstraint
     from ._interfaces.optuna import DirectSampler as DirectSampler
     from ._interfaces.scipy.auto import minimize_auto
+    from ._interfaces.scipy.curve_fit import curve_fit
     from ._interfaces.scipy.direct import minimize_direct
     from ._interfaces.scipy.drop_in import direct
+    from ._interfaces.scipy.global_minimize import global_minimize
     from ._interfaces.scipy.hybrid import minimize_hybrid
+    from ._interfaces.scipy.least_squares import least_squares
     from ._interfaces.scipy.local import minimize_local
     from ._interfaces.scipy.minimize import minimize
     from ._interfaces.scipy.pattern import minimize_eps, minimize_gps, minimize_ops

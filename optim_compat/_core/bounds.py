@@ -13,10 +13,16 @@ def read_start(x0: Any) -> Array | None:
     """Return `x0` as a new vector."""
     if x0 is None:
         return None
-    if isinstance(x0, Bounds) or np.array(x0, dtype=object).shape[1:] == (2,):
-        raise ValueError("x0 looks like (lower, upper) pairs; pass those as bounds=... instead.")
+    as_bounds = "x0 looks like (lower, upper) pairs; pass those as bounds=... instead."
+    if isinstance(x0, Bounds):
+        raise ValueError(as_bounds)
+    if len(shape := np.array(x0, dtype=object).shape) > 1:
+        raise ValueError(
+            f"'x0' must only have one dimension. It has shape {shape}: flatten it, and reshape x "
+            "inside fun." + f" Or, {as_bounds}" * (shape[1:] == (2,))
+        )
     start = np.atleast_1d(checks.floats("x0", x0))
-    if start.ndim != 1 or start.size == 0:
+    if start.size == 0:
         raise ValueError(f"x0 must hold one number per variable, but has shape {start.shape}.")
     if not np.isfinite(start).all():
         index = np.flatnonzero(~np.isfinite(start))[0]

@@ -1,5 +1,7 @@
 """Constraints: declared ones in all of SciPy's forms, and limits on the objective's outputs."""
 
+import contextlib
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -230,6 +232,8 @@ class Constraints:
             output = np.nan
         if output is None:
             raise ValueError(f"{constraint.name} must return numbers, but returned None.")
+        if not isinstance(output, float):
+            _refuse_truth_values(constraint, output)
         return checks.floats(f"What {constraint.name} returns", output)
 
     def _call_with_columns(self, constraint: _Constraint, points: Array) -> list[Array]:
@@ -245,6 +249,21 @@ class Constraints:
             )
         # The call failed as a whole, and only some of its points may be to blame.
         return [self._call_with_columns(constraint, point[None])[0] for point in points]
+
+
+def _refuse_truth_values(constraint: _Constraint, output: Any) -> None:
+    """Refuse a comparison whose True and False, read as 1 and 0, would both meet the limits."""
+    rows = output if isinstance(output, list | tuple) else [output]
+    is_truth = [isinstance(row, bool) or getattr(row, "dtype", None) == np.bool_ for row in rows]
+    if not any(is_truth):
+        return
+    lower, upper = constraint.lower, constraint.upper
+    allows_both = (lower <= 0) & (upper >= 1) & (np.isfinite(lower) | np.isfinite(upper))
+    if (allows_both & is_truth if len(rows) == lower.size else allows_both).any():
+        raise ValueError(
+            f"{constraint.name} returned True or False, and both meet its limits. Return a number "
+            "instead: for x[0] < 0.5, return 0.5 - x[0], with a lower limit of 0."
+        )
 
 
 def _stack(rows: list[Array], width: int) -> Array:
@@ -274,6 +293,20 @@ def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _Layout:
     )
 
 
+def _read_args(fun: Any, args: Any) -> tuple[Any, ...]:
+    """Unpack `args` as SciPy does, unless `fun` can only take it as one argument."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    if isinstance(args, str | Mapping):
+        return (args,)
+    try:
+        with contextlib.suppress(ValueError):  # some built-ins have no signature
+            inspect.signature(fun).bind(None, *args)
+        return tuple(args)
+    except TypeError:
+        return (args,)
+
+
 def _read(name: str, given: Any, n_variables: int) -> _Constraint:
     if isinstance(given, Bounds):
         given = LinearConstraint(np.eye(n_variables), given.lb, given.ub, given.keep_feasible)
@@ -282,7 +315,7 @@ def _read(name: str, given: Any, n_variables: int) -> _Constraint:
     if isinstance(given, Mapping):
         kind = checks.choice(f"'type' in {name},", given.get("type"), ("ineq", "eq"))
         fun, jac, own_args = given.get("fun"), given.get("jac"), given.get("args", ())
-        args = tuple(own_args) if isinstance(own_args, tuple | list) else (own_args,)
+        args = _read_args(fun, own_args)
         limits = (0.0, np.inf if kind == "ineq" else 0.0, False)
     elif isinstance(given, LinearConstraint):
         matrix = given.A if sparse.issparse(given.A) else np.asarray(given.A)

@@ -90,7 +90,8 @@ class Driver:
         self._only_stores = not (write or self._has_outputs or self.algorithm.overlaps)
         self._skip_limit = self.algorithm.skip_limit()
         limits = settings.limits
-        self._maxfev = limits.maxfev if limits.any_set else self.algorithm.default_maxfev()
+        budget = limits.maxfev if limits.any_set else self.algorithm.default_maxfev()
+        self._maxfev = min(budget, limits.maxfun)
         capacity = _NUMBERS_IN_MEMORY // (self.record.n_variables + _OVERHEAD_PER_POINT)
         self._capacity = capacity if settings.keep_history else math.inf
         self.start_clock()
@@ -305,6 +306,8 @@ class Driver:
             elif self.room <= 0:
                 default = "" if self.settings.limits.any_set else "the default of "
                 message = f"Used {default}maxfev={self._maxfev} evaluations."
+                if self._maxfev == self.settings.limits.maxfun:
+                    message = f"Reached the cap of {self._maxfev} evaluations."
                 return self._stop_when_idle(Stop(Status.MAXFEV, message))
             elif not self._has_declared or self._passes_constraints():
                 return True

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -20,7 +20,8 @@ class CommonOptions(TypedDict, total=False):
     Attributes
     ----------
     maxfev : int
-        Hard cap on calls of `fun`, finite differences and calibration included.
+        Hard cap on calls of `fun`, finite differences and calibration included. ``auto`` and
+        ``surrogate`` use it up; SciPy's ``maxfun`` is a cap that they do not.
     maxiter : int
         Cap on the method's iterations.
     max_time : float
@@ -89,6 +90,30 @@ class CommonOptions(TypedDict, total=False):
     disp: bool
 
 
+COMMON_NAMES = frozenset({*CommonOptions.__annotations__, "maxfun"})
+
+# Options of other minimizers, for which the nearest of our names would mislead.
+_ADVICE = {
+    ("ftol", "fatol", "f_tol", "gtol", "atol", "rtol"): (
+        "No test of values or gradients ends the search. To stop sooner, set f_target to a value "
+        "that is good enough, or maxfun to a cap on calls."
+    ),
+    ("maximize", "maximise", "direction"): (
+        "This run minimizes. To maximize, return the negative from fun, and negate result.fun."
+    ),
+    ("eps", "finite_diff_rel_step"): "The steps are chosen for you; drop it.",
+    ("f_min",): "Set f_target to a value that is good enough.",
+}
+
+
+def advise(name: str, valid: Iterable[str]) -> str:
+    """Say what to do in place of an unknown option."""
+    for names, advice in _ADVICE.items():
+        if name in names:
+            return advice
+    return checks.suggest(name, set(valid) - {"tol"})
+
+
 @dataclass(frozen=True)
 class Limits:
     """When the driver ends a run. A limit that is not set is infinite."""
@@ -97,6 +122,10 @@ class Limits:
     maxiter: float
     max_time: float
     f_target: float
+    any_set: bool
+    """Whether there is a budget, which a method may use up. A mere cap is none."""
+    maxfun: float
+    """SciPy's cap on calls: it can end a run, but never makes one longer."""
 
     @classmethod
     def read(cls, options: dict[str, Any]) -> "Limits":
@@ -107,16 +136,16 @@ class Limits:
             return check(name, value, minimum)
 
         f_target = options.get("f_target")
+        maxfev, maxiter = limit("maxfev", checks.count, 1), limit("maxiter", checks.count, 1)
+        max_time = limit("max_time", checks.number, 0)
         return cls(
-            maxfev=limit("maxfev", checks.count, 1),
-            maxiter=limit("maxiter", checks.count, 1),
-            max_time=limit("max_time", checks.number, 0),
+            maxfev=maxfev,
+            maxiter=maxiter,
+            max_time=max_time,
             f_target=-math.inf if f_target is None else checks.number("f_target", f_target),
+            any_set=min(maxfev, maxiter, max_time) < math.inf,
+            maxfun=limit("maxfun", checks.count, 1),
         )
-
-    @property
-    def any_set(self) -> bool:
-        return min(self.maxfev, self.maxiter, self.max_time) < math.inf
 
 
 def read_eval_timeout(seconds: Any) -> float:

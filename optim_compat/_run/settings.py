@@ -18,7 +18,15 @@ from .._evaluation.workers import Workers, read_workers
 from .._storage.checkpoint import Checkpoint
 from .._storage.checkpoint_format import Subject
 from .._storage.warm_start import read_warm_start
-from .options import CommonOptions, Limits, read_catch, read_eval_timeout, read_jac, read_seed
+from .options import (
+    COMMON_NAMES,
+    Limits,
+    advise,
+    read_catch,
+    read_eval_timeout,
+    read_jac,
+    read_seed,
+)
 
 
 @dataclass(frozen=True)
@@ -60,11 +68,10 @@ def read_settings(
 ) -> Settings:
     """Check a problem and its options against what `method` can do."""
     own_names = own_option_names(method)
-    valid = {*own_names, *CommonOptions.__annotations__, *["keep_history"] * method.can_forget}
+    valid = {*own_names, *COMMON_NAMES, *["keep_history"] * method.can_forget}
     for name in sorted(options.keys() - valid):
         checks.warn(
-            f"Unknown solver options: {name}, for method {method.name!r}. "
-            + checks.suggest(name, valid - {"tol"})  # SciPy's ftol and gtol do not mean it
+            f"Unknown solver options: {name}, for method {method.name!r}. {advise(name, valid)}"
         )
     given = {name: value for name, value in options.items() if name in valid}
 
@@ -94,7 +101,7 @@ def read_settings(
             "vectorized=True."
         )
     keep_history = checks.flag("keep_history", given.get("keep_history", True))
-    checkpoint = _read_path(given.get("checkpoint"))
+    checkpoint = read_path(given.get("checkpoint"))
     if checkpoint is not None and not keep_history:
         raise ValueError("A checkpoint is resumed from the history; drop keep_history=False.")
     return Settings(
@@ -150,7 +157,8 @@ def _refuse_unsuitable(method: type[Algorithm], space: Space, constraints: Const
         )
 
 
-def _read_path(checkpoint: Any) -> str | None:
+def read_path(checkpoint: Any) -> str | None:
+    """Return the path of a checkpoint, if there is one."""
     if checkpoint is None:
         return None
     if not isinstance(checkpoint, str | os.PathLike):

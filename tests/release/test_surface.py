@@ -14,7 +14,7 @@ PATTERNS = "patterns=None max_step=None min_step=None n_levels=None groups=None 
 SIGNATURES = {
     "minimize": (
         "fun x0=None args=() method=None jac=None hess=None hessp=None bounds=None "
-        "constraints=() tol=None callback=None options=None"
+        "constraints=() tol=None callback=None options=None **more_options"
     ),
     "minimize_auto": (
         f"{SHARED}stages=('sqp', 'lines', 'evolution', 'direct') noisy=False **options"
@@ -40,6 +40,20 @@ SIGNATURES = {
         "f_min=-inf f_min_rtol=0.0001 vol_tol=1e-16 len_tol=1e-06 callback=None "
         "constraints=() **options"
     ),
+    "curve_fit": (
+        "f xdata ydata p0=None sigma=None absolute_sigma=False check_finite=None "
+        "bounds=(-inf, inf) method=None jac=None * full_output=False nan_policy=None "
+        "restarts=None rng=None workers=None checkpoint=None max_time=None eval_timeout=None "
+        "catch=() **kwargs"
+    ),
+    "least_squares": (
+        "fun x0 jac='2-point' bounds=(-inf, inf) method='trf' ftol=1e-08 xtol=1e-08 gtol=1e-08 "
+        "x_scale=None loss='linear' f_scale=1.0 diff_step=None tr_solver=None tr_options=None "
+        "jac_sparsity=None max_nfev=None verbose=0 args=() kwargs=None callback=None "
+        "workers=None * restarts=None rng=None checkpoint=None max_time=None eval_timeout=None "
+        "catch=()"
+    ),
+    "global_minimize": "func bounds args=() *unnamed **keywords",
     "Optimizer": "bounds method='auto' * x0=None constraints=() **options",
     "OutputConstraint": "lb ub",
     "Optimizer.ask": "self n=None",
@@ -87,7 +101,8 @@ def signature(function):
         if parameter.kind is parameter.KEYWORD_ONLY and "*" not in words:
             words.append("*")
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
-        words.append("**" * (parameter.kind is parameter.VAR_KEYWORD) + name + default)
+        stars = {parameter.VAR_POSITIONAL: "*", parameter.VAR_KEYWORD: "**"}
+        words.append(stars.get(parameter.kind, "") + name + default)
     return " ".join(words)
 
 

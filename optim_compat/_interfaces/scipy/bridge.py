@@ -33,7 +33,7 @@ def solve(
     if "bracket" in options:  # only minimize_scalar passes this
         bracket = options.pop("bracket")
         fun = _OfOneNumber(fun)
-        x0, bounds = (bracket[1] if bracket else 0.0, None) if bounds is None else (None, [bounds])
+        x0, bounds = (_start_in(bracket), None) if bounds is None else (None, [bounds])
     settings = read_settings(method, bounds, x0, constraints, options, args)
     if callback is None:
         return run(fun, settings)
@@ -62,6 +62,15 @@ def adapt_callback(
     if names == {"intermediate_result"}:
         return lambda result: callback(intermediate_result=result)
     return lambda result: callback(present(result.x))
+
+
+def _start_in(bracket: Any) -> float:
+    if bracket is None:
+        return 0.0
+    points = checks.floats("bracket", bracket)
+    if points.shape not in ((2,), (3,)):
+        raise ValueError(f"bracket must hold two or three numbers, not {checks.describe(bracket)}.")
+    return points[1]
 
 
 class _OfOneNumber:

@@ -1,6 +1,8 @@
 """``minimize``, with SciPy's signature."""
 
-from collections.abc import Callable, Mapping
+import difflib
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import scipy.optimize
@@ -28,6 +30,8 @@ _SCIPY_METHODS = (
     "trust-exact",
     "trust-krylov",
 )
+_MISSPELT = 0.8
+"""How like an argument's name a keyword must be. Only tol has options that are as like it."""
 
 
 def minimize(
@@ -43,6 +47,7 @@ def minimize(
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    **more_options: Any,
 ) -> OptimizeResult:
     """Minimize a black-box function; a drop-in for `scipy.optimize.minimize`.
 
@@ -73,6 +78,8 @@ def minimize(
         its only parameter and otherwise as ``callback(x)``. It may raise `StopIteration`.
     options : dict, optional
         The `CommonOptions`, and the method's own as in its ``minimize_*`` function.
+    **more_options
+        Added to `options`. SciPy passes them so when this function is its ``method``.
 
     Returns
     -------
@@ -90,6 +97,9 @@ def minimize(
     """
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {checks.describe(options)}.")
+    if more_options:
+        _refuse_misspelt_arguments(more_options)
+        options = {**(options or {}), **more_options}
     name = _name_of(method)
     if name not in METHODS:
         if x0 is None:
@@ -99,6 +109,16 @@ def minimize(
         )
     options = {"jac": jac, "tol": tol, **(options or {})}
     return solve(find_method(name), fun, x0, args, bounds, constraints, callback, options)
+
+
+def _refuse_misspelt_arguments(names: Iterable[str]) -> None:
+    """Keep a slip such as ``constraint=`` from passing, with a mere warning, for an option."""
+    arguments = inspect.signature(minimize).parameters.keys() - {"tol"}
+    for name in names:
+        for meant in difflib.get_close_matches(name, arguments, n=1, cutoff=_MISSPELT):
+            raise TypeError(
+                f"minimize() got an unexpected keyword argument {name!r}. Did you mean {meant!r}?"
+            )
 
 
 def _name_of(method: str | Callable[..., Any] | None) -> str | None:

@@ -1,0 +1,47 @@
+"""The user's function and data as one function of the parameters, which can go to a worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._core.arrays import Array
+
+
+@dataclass(frozen=True)
+class WithArguments:
+    """``fun(x, *args, **kwargs)`` as a function of ``x`` that can go to a worker."""
+
+    fun: Callable[..., Any]
+    args: Any
+    kwargs: dict[str, Any]
+
+    def __call__(self, x: Array) -> Any:
+        return self.fun(x, *self.args, **self.kwargs)
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """A curve's weighted distance from the data, and its derivatives."""
+
+    curve: Callable[..., Any]
+    derivatives: Any
+    xdata: Any
+    ydata: Array
+    weights: Array | None = None
+    cholesky: Array | None = None
+    """The lower factor of the data's covariance, for correlated errors."""
+
+    def residuals(self, parameters: Array) -> Any:
+        misfit = self.curve(self.xdata, *parameters) - self.ydata
+        if self.cholesky is not None:
+            return solve_triangular(self.cholesky, misfit, lower=True, check_finite=False)
+        return misfit if self.weights is None else self.weights * misfit
+
+    def jacobian(self, parameters: Array) -> Any:
+        columns = self.derivatives(self.xdata, *parameters)
+        if self.cholesky is not None:
+            return solve_triangular(self.cholesky, columns, lower=True, check_finite=False)
+        return columns if self.weights is None else np.reshape(self.weights, (-1, 1)) * columns

@@ -1,0 +1,205 @@
+"""A whole fit: SciPy's descent from the guess, and then others until the answer is settled."""
+
+import contextlib
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._evaluation.engine import Job
+from .._evaluation.workers import Workers, start_engine
+from .checkpoint import FitCheckpoint
+from .descent import STOPPED_BY_CALLBACK, Descent, Problem
+from .fit import Fit
+from .lanes import Lanes
+from .model import Attempt, Errors, Evaluate, Model, sum_of_squares
+from .standings import Standings
+from .starts import choose_image, choose_start
+
+# The most calls that go to choosing a start, in Jacobians.
+_TRIALS_IF_PLAUSIBLE = 25
+_TRIALS = 60
+_MOST_CALLS_FOR_TRIALS = 2000  # so a problem of hundreds of parameters has none
+
+_SAME_MODEL = 1e-6
+"""Relative change of a stored sum of squares that another machine's rounding may explain."""
+_MISHAPS = {"raised": "raised an exception", "timed_out": "timed out", "died": "killed a worker"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The options that SciPy's functions lack. A limit that is not set is infinite."""
+
+    restarts: int | None
+    seed: int
+    workers: Workers | None
+    checkpoint: str | None
+    max_time: float
+    eval_timeout: float
+    catch: Errors
+
+    @property
+    def adds_nothing(self) -> bool:
+        """Whether SciPy can be called directly, which saves a fit in a loop our overhead."""
+        is_timed = min(self.max_time, self.eval_timeout) < math.inf
+        has_extras = self.workers or self.checkpoint is not None or self.catch or is_timed
+        return self.restarts == 0 and not has_extras
+
+
+class Findings(NamedTuple):
+    """What a search has found."""
+
+    result: OptimizeResult
+    """The answer, with the counts of the whole search."""
+    fits: list[Fit]
+    """The answer, and the other minima."""
+    remarks: str
+    """What to add to SciPy's message."""
+    is_scipys: bool
+    is_out_of_time: bool
+
+
+def search(problem: Problem, plan: Plan) -> Findings:
+    """Fit. An exception leaves with the best fit so far as its ``partial_result``."""
+    lanes: Lanes[Descent] = Lanes()
+    attempt = Attempt(problem.residuals, is_quiet=plan.restarts != 0)
+    job = Job(attempt, lanes.deliver, plan.eval_timeout, plan.catch)
+    with contextlib.ExitStack() as stack:
+        lanes.engine = stack.enter_context(start_engine(plan.workers, job))
+        stack.callback(lanes.close)
+        checkpoint = None
+        if plan.checkpoint is not None:
+            checkpoint = FitCheckpoint(plan.checkpoint, problem, plan.seed, plan.eval_timeout)
+            stack.callback(checkpoint.close)
+        return _Search(problem, plan, lanes, checkpoint).run()
+
+
+class _Search:
+    """Takes descents in the order of their starts, so that the clock decides nothing."""
+
+    def __init__(
+        self, problem: Problem, plan: Plan, lanes: Lanes[Descent], checkpoint: FitCheckpoint | None
+    ) -> None:
+        self._problem, self._plan, self._lanes, self._checkpoint = problem, plan, lanes, checkpoint
+        self._seed = plan.seed if checkpoint is None else checkpoint.seed
+        self._ended = {} if checkpoint is None else dict(checkpoint.fits)
+        self._deadline = time.monotonic() + plan.max_time
+        self._descents: dict[int, Descent] = {}  # they hold residuals, so only those of use
+        self._standings: Standings
+        self._is_out_of_time = False
+
+    def run(self) -> Findings:
+        self._check_stored_fits()
+        if 0 not in self._ended:
+            first = Descent(self._problem, self._model(self._lanes.evaluate))
+            self._note(0, first.from_guess(self._plan.restarts == 0, self._lanes.engine.count > 1))
+        self._standings = Standings(self._problem.prior.guess, self._ended.pop(0))
+        try:
+            if self._standings.answer.report.get("status") != STOPPED_BY_CALLBACK:
+                self._look_wider()
+            return self._findings()
+        except BaseException as error:
+            best = self._standings.answer
+            vars(error)["partial_result"] = OptimizeResult(x=best.x, cost=best.cost, success=False)
+            raise
+
+    def _look_wider(self) -> None:
+        standings, n_started, n_lanes = self._standings, 1, self._lanes.engine.count
+        while True:
+            while n_started - len(standings.fits) < n_lanes and self._wants(n_started):
+                if n_started not in self._ended:
+                    self._start(n_started)
+                n_started += 1
+            if (index := len(standings.fits)) == n_started:
+                return
+            while index not in self._ended:
+                self._note(*self._lanes.next_finished())
+            standings.add(self._ended.pop(index))
+            self._descents = {
+                i: descent
+                for i, descent in self._descents.items()
+                if i > index or descent.fit is standings.answer
+            }
+
+    def _wants(self, index: int) -> bool:
+        restarts = self._plan.restarts
+        if self._standings.is_settled if restarts is None else index > restarts:
+            return False
+        if index not in self._ended and time.monotonic() >= self._deadline:
+            self._is_out_of_time = True
+            return False
+        return True
+
+    def _start(self, index: int) -> None:
+        standings, rng = self._standings, np.random.default_rng([self._seed, index])
+        leader, choose = standings.lowest, choose_start
+        if standings.looks_right and standings.answer is not standings.fits[0] and index % 2:
+            leader, choose = standings.answer, choose_image
+        jacobians = _TRIALS_IF_PLAUSIBLE if standings.looks_right else _TRIALS
+        n_calls = min(jacobians * (leader.x.size + 1), _MOST_CALLS_FOR_TRIALS)
+
+        def descend(evaluate: Evaluate) -> Descent:
+            descent = Descent(self._problem, self._model(evaluate, leader.n_residuals))
+            return descent.from_elsewhere(leader, choose, n_calls, rng)
+
+        self._lanes.start(index, descend)
+
+    def _model(self, evaluate: Evaluate, size: int = 0) -> Model:
+        return Model(evaluate, self._plan.catch, self._deadline, size)
+
+    def _note(self, index: int, descent: Descent) -> None:
+        self._ended[index], self._descents[index] = descent.fit, descent
+        self._is_out_of_time |= descent.is_out_of_time
+        is_stopped = descent.fit.report.get("status") == STOPPED_BY_CALLBACK
+        if self._checkpoint is not None and not (descent.is_out_of_time or is_stopped):
+            self._checkpoint.write(index, descent.fit)
+
+    def _check_stored_fits(self) -> None:
+        """Spend one call on finding out whether the model and the data are still the same."""
+        best = min(self._ended.values(), key=lambda fit: fit.cost, default=None)
+        if self._checkpoint is None or best is None:
+            return
+        if best.cost == math.inf:
+            self._ended.clear()  # the model may have been mended since
+            return
+        now = sum_of_squares(Model(self._lanes.evaluate, self._plan.catch)(best.x))
+        if not math.isclose(now, best.sum_of_squares, rel_tol=_SAME_MODEL, abs_tol=best.rounding):
+            raise self._checkpoint.of_another_fit(
+                f"the model or the data differ, as its sum of squares at {best.x} is "
+                f"{best.sum_of_squares:g}, not {now:g}"
+            )
+
+    def _findings(self) -> Findings:
+        standings = self._standings
+        answer = standings.answer
+        descent = next((d for d in self._descents.values() if d.fit is answer), None)
+        if descent is None:  # it is from the checkpoint, or was not the answer at the time
+            model = Model(self._lanes.evaluate, self._plan.catch)
+            result = self._problem.solver.examine(model, answer.x)
+            result.update(answer.report, x=answer.x, cost=answer.cost)
+        elif descent.result is None:
+            assert descent.error is not None
+            raise descent.error
+        else:
+            result = descent.result
+        counts = sum((fit.counts for fit in standings.fits), Counter())
+        result.nfev = counts["nfev"]
+        result.njev = None if result.njev is None else counts["njev"]
+        is_scipys = descent is not None and descent.is_scipys
+        remarks = self._remarks(counts)
+        return Findings(result, standings.distinct(), remarks, is_scipys, self._is_out_of_time)
+
+    def _remarks(self, counts: Counter[str]) -> str:
+        fits, remarks = self._standings.fits, ""
+        if self._standings.answer is not fits[0]:
+            remarks += f" Of {len(fits)} descents, one from another start beat that from the guess."
+        if self._is_out_of_time:
+            remarks += f" Used max_time={self._plan.max_time:g} seconds."
+        for name, what in _MISHAPS.items():
+            if counts[name]:
+                remarks += f" {counts[name]} of the model's calls {what}."
+        return remarks

@@ -1,0 +1,229 @@
+"""``curve_fit``, with the arguments, results and messages of SciPy's."""
+
+import inspect
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..._core import checks
+from ..._core.arrays import Array, Indices
+from ..._fitting.descent import Problem
+from ..._fitting.residuals import Misfit
+from ..._fitting.solvers import Leastsq, LeastSquares, Solver
+from ..._fitting.starts import Prior
+from .fitting import fit, read_cap, read_plan, read_sides
+
+
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = (-np.inf, np.inf),
+    method: str | None = None,
+    jac: str | Callable[..., Any] | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    restarts: int | None = None,
+    rng: Any = None,
+    workers: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    max_time: float | None = None,
+    eval_timeout: float | None = None,
+    catch: type[BaseException] | tuple[type[BaseException], ...] = (),
+    **kwargs: Any,
+) -> Any:
+    """Fit a curve to data, from a poor guess or none; a drop-in for `scipy.optimize.curve_fit`.
+
+    It searches as `least_squares` does, and also tries the places, lengths and rates that `xdata`
+    suggests. The arguments not listed here are SciPy's.
+
+    Parameters
+    ----------
+    restarts, rng, workers, checkpoint, max_time, eval_timeout, catch : optional
+        As in `least_squares`. ``restarts=0`` gives SciPy's answer at SciPy's cost.
+    **kwargs
+        For the descents, as in SciPy. `maxfev` or `max_nfev` is a cap on each.
+
+    Returns
+    -------
+    popt, pcov : ndarray
+        The parameters and their covariance. If `max_time` passes before any descent has converged,
+        they are the best point so far and infinite, with a warning.
+    infodict, mesg, ier
+        With `full_output`, as from SciPy; ``nfev`` is summed over the search.
+
+    Raises
+    ------
+    RuntimeError
+        If no descent converged. The best point is the ``x`` of its ``partial_result``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import optim_compat as oc
+    >>> def peak(x, height, centre, width):
+    ...     return height * np.exp(-(((x - centre) / width) ** 2))
+    >>> x = np.linspace(400, 700, 300)
+    >>> oc.curve_fit(peak, x, peak(x, 50, 656.3, 4))[0].round(3)
+    array([ 50. , 656.3,   4. ])
+    """
+    plan = read_plan(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
+    if plan.adds_nothing:
+        given = (f, xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method, jac)
+        return scipy.optimize.curve_fit(
+            *given, full_output=full_output, nan_policy=nan_policy, **kwargs
+        )
+    guess, lower, upper = _read_guess(f, p0, bounds)
+    xdata, ydata, sigma = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    misfit = Misfit(f, jac, xdata, ydata, *_read_sigma(sigma, ydata.size))
+    solver = _choose_solver(method, misfit.jacobian if callable(jac) else jac, lower, upper, kwargs)
+    if isinstance(solver, Leastsq) and 1 != ydata.size < guess.size:
+        raise TypeError(
+            f"The number of func parameters={guess.size} must not exceed the number of data "
+            f"points={ydata.size}"
+        )
+    abscissae, order = (None, None) if restarts == 0 else _read_abscissae(xdata, sigma)
+    prior = Prior(guess, lower, upper, abscissae)
+    found = fit(Problem(misfit.residuals, solver, prior, order), plan)
+    result = found.result
+    if not result.success:
+        if not found.is_out_of_time:
+            error = RuntimeError(f"Optimal parameters not found: {result.message}")
+            vars(error)["partial_result"] = OptimizeResult(x=result.x, cost=result.cost)
+            raise error
+        checks.warn(f"No descent converged within max_time={max_time}; popt is the best so far.")
+    covariance = _covariance(result, absolute_sigma)
+    if not full_output:
+        return result.x, covariance
+    info = {**result.get("info", {}), "nfev": result.nfev, "fvec": result.fun}
+    if "njev" in info:
+        info["njev"] = result.njev
+    return result.x, covariance, info, result.message, result.status
+
+
+def _read_guess(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, Array, Array]:
+    """Return the guess, or else SciPy's, and the lower and upper bounds."""
+    if p0 is not None:
+        guess = checks.floats("p0", p0).ravel()
+        return guess, *read_sides(bounds, guess.size)
+    parameters = inspect.signature(f).parameters.values()
+    size = sum(each.kind <= each.POSITIONAL_OR_KEYWORD for each in parameters) - 1
+    if size < 1:
+        raise ValueError("Unable to determine number of fit parameters. Pass a guess as p0.")
+    lower, upper = read_sides(bounds, size)
+    if lower.shape != upper.shape:
+        raise ValueError("Inconsistent shapes between the lower and the upper bounds.")
+    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    with np.errstate(invalid="ignore"):
+        inside = [(lower + upper) / 2, lower + 1, upper - 1]
+    return np.select([has_lower & has_upper, has_lower, has_upper], inside, 1.0), lower, upper
+
+
+def _read_data(
+    xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
+) -> tuple[Any, Array, Any]:
+    if check_finite is None:
+        check_finite = nan_policy is None
+    as_floats: Any = np.asarray_chkfinite if check_finite else np.asarray
+    ydata = as_floats(ydata, float)
+    if isinstance(xdata, list | tuple | np.ndarray):  # anything else is the model's business
+        xdata = as_floats(xdata, float)
+    if not ydata.size:
+        raise ValueError("`ydata` must not be empty!")
+    sigma = None if sigma is None else np.asarray(sigma)
+    if check_finite or nan_policy is None:
+        return xdata, ydata, sigma
+    if nan_policy == "propagate":
+        raise ValueError("`nan_policy='propagate'` is not supported by this function.")
+    if nan_policy not in ("raise", "omit"):
+        raise ValueError("nan_policy must be one of {None, 'raise', 'omit'}")
+    numbers = _as_numbers(xdata)
+    is_missing = np.isnan(ydata)
+    if not is_missing.any() and (numbers is None or not np.isnan(numbers).any()):
+        return xdata, ydata, sigma
+    if nan_policy == "raise":
+        raise ValueError("The input contains nan values")
+    if numbers is None or numbers.shape[-1:] != ydata.shape:
+        raise ValueError(
+            "nan_policy='omit' needs a one-dimensional ydata, and numbers as xdata with a last "
+            "axis of the same length. Drop the missing points before the call."
+        )
+    kept = ~(is_missing | np.isnan(numbers).reshape(-1, ydata.size).any(axis=0))
+    if sigma is not None and sigma.size > 1 and set(sigma.shape) == {ydata.size}:
+        sigma = sigma[np.ix_(*[kept] * sigma.ndim)]
+    return numbers[..., kept], ydata[kept], sigma
+
+
+def _read_sigma(sigma: Any, size: int) -> tuple[Array | None, Array | None]:
+    """Return the weights of independent errors, or the Cholesky factor of correlated ones."""
+    if sigma is None:
+        return None, None
+    if sigma.size == 1 or sigma.shape == (size,):
+        return 1.0 / sigma.ravel(), None
+    if sigma.shape != (size, size):
+        raise ValueError("`sigma` has incorrect shape.")
+    try:
+        return None, scipy.linalg.cholesky(sigma, lower=True)
+    except np.linalg.LinAlgError as error:
+        raise ValueError("`sigma` must be positive definite.") from error
+
+
+def _choose_solver(
+    method: str | None, jac: Any, lower: Array, upper: Array, options: dict[str, Any]
+) -> Solver:
+    if "args" in options:
+        raise ValueError("'args' is not a supported keyword argument.")
+    is_bounded = (lower > -np.inf).any() or (upper < np.inf).any()
+    method = method or ("trf" if is_bounded else "lm")
+    name = "max_nfev" if "max_nfev" in options else "maxfev"
+    cap = options.pop(name, None)
+    if method != "lm":
+        options["method"] = method
+        jac = "2-point" if jac is None else jac
+        return LeastSquares(jac, lower, upper, read_cap(name, cap), options, wants_covariance=True)
+    if is_bounded:
+        raise ValueError(
+            "Method 'lm' only works for unconstrained problems. Use 'trf' or 'dogbox' instead."
+        )
+    return Leastsq(jac, lower, upper, read_cap(name, cap or None), options)
+
+
+def _read_abscissae(xdata: Any, sigma: Any) -> tuple[Array | None, Indices | None]:
+    """Return the distinct numbers in `xdata`, and the order of its points along a single axis."""
+    if (numbers := _as_numbers(xdata)) is None:
+        return None, None
+    values = np.unique(numbers[np.isfinite(numbers)])
+    is_whitened = sigma is not None and sigma.ndim == 2
+    order = np.argsort(numbers, kind="stable") if numbers.ndim == 1 and not is_whitened else None
+    return values if values.size > 1 else None, order
+
+
+def _as_numbers(xdata: Any) -> Array | None:
+    try:
+        numbers = np.asarray(xdata)
+    except (TypeError, ValueError):
+        return None
+    return numbers.astype(float, copy=False) if numbers.dtype.kind in "fiub" else None
+
+
+def _covariance(result: OptimizeResult, absolute_sigma: bool) -> Array:
+    covariance, n_free = result.get("covariance"), result.fun.size - result.x.size
+    if covariance is not None and not np.isnan(covariance).any():
+        if absolute_sigma:
+            return covariance
+        if n_free > 0:
+            return covariance * (2 * result.cost / n_free)
+    if result.success:
+        checks.warn("Covariance of the parameters could not be estimated")
+    return np.full((result.x.size, result.x.size), np.inf)

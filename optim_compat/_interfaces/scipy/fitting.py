@@ -1,0 +1,84 @@
+"""What ``least_squares`` and ``curve_fit`` read alike."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult
+
+from ..._core import checks
+from ..._core.arrays import Array
+from ..._evaluation.workers import read_workers
+from ..._fitting.descent import Problem
+from ..._fitting.search import Findings, Plan, search
+from ..._run.options import read_catch, read_eval_timeout, read_seed
+from ..._run.settings import read_path
+from .bridge import adapt_callback
+
+_LARGEST_CAP = 2**31 - 1  # MINPACK counts in a C int
+
+
+def read_plan(
+    restarts: Any,
+    rng: Any,
+    workers: Any,
+    checkpoint: Any,
+    max_time: Any,
+    eval_timeout: Any,
+    catch: Any,
+) -> Plan:
+    """Check the options that SciPy's functions lack."""
+    return Plan(
+        restarts=None if restarts is None else checks.count("restarts", restarts, 0),
+        seed=0 if rng is None else read_seed({"rng": rng}),
+        workers=read_workers(workers),
+        checkpoint=read_path(checkpoint),
+        max_time=math.inf if max_time is None else checks.number("max_time", max_time, 0),
+        eval_timeout=read_eval_timeout(eval_timeout),
+        catch=read_catch(catch),
+    )
+
+
+def read_cap(name: str, value: Any) -> int | None:
+    """Return the limit on one descent."""
+    if value is None:
+        return None
+    if checks.number(name, value) <= 0:
+        raise ValueError(f"`{name}` must be None or positive integer.")
+    return math.ceil(min(value, _LARGEST_CAP))
+
+
+def read_sides(bounds: Any, size: int) -> tuple[Array, Array]:
+    """Return the lower and the upper bounds. SciPy checks them further."""
+    if isinstance(bounds, Bounds):
+        bounds = [np.squeeze(side) for side in (bounds.lb, bounds.ub)]
+    if len(bounds) != 2:
+        raise ValueError("`bounds` must contain 2 elements: all the lower, and all the upper.")
+    lower, upper = (checks.floats("bounds", side) for side in bounds)
+    return (
+        lower if lower.ndim else np.full(size, lower),
+        upper if upper.ndim else np.full(size, upper),
+    )
+
+
+def fit(problem: Problem, plan: Plan) -> Findings:
+    """Search, and tell `callback` and `verbose`, which saw the first descent, of a better end."""
+    found = search(problem, plan)
+    result, options = found.result, problem.solver.options
+    result.message += found.remarks
+    if not found.is_scipys:
+        if options.get("verbose"):
+            print(f"{result.message}\nFunction evaluations {result.nfev}, cost {result.cost:.4e}.")
+        if options.get("callback") is not None and options["method"] != "lm":
+            _call_back(options["callback"], result)
+    return found
+
+
+def _call_back(callback: Callable[..., Any], result: OptimizeResult) -> None:
+    last = OptimizeResult(
+        x=result.x.copy(), fun=result.fun, cost=result.cost, nfev=result.nfev, nit=result.njev
+    )
+    with contextlib.suppress(StopIteration):
+        adapt_callback(callback)(last)

@@ -1,0 +1,117 @@
+"""Sorting the keywords of SciPy's three global solvers into our options, caps and the ignored."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._core import checks
+from ..._run.options import COMMON_NAMES, advise
+
+EVOLUTION, ANNEALING, SHGO = "differential_evolution", "dual_annealing", "shgo"
+_SETTINGS = {
+    EVOLUTION: "strategy tol atol mutation recombination polish init updating",
+    SHGO: "n iters sampling_method",
+    ANNEALING: "initial_temp restart_temp_ratio visit accept no_local_search",
+}
+_ONLY_IN = {"popsize": EVOLUTION, "options": SHGO, "maxfun": ANNEALING}
+_IGNORED = {name: solver for solver, names in _SETTINGS.items() for name in names.split()}
+_OURS = (COMMON_NAMES | {"stages"}) - {"tol", "maxiter", "maxfun"}
+_VALID = {
+    *_OURS,
+    *_IGNORED,
+    *_ONLY_IN,
+    "x0",
+    "callback",
+    "constraints",
+    "minimizer_kwargs",
+    "maxiter",
+}
+
+# SciPy's defaults.
+_MAXITER, _POPSIZE, _LEAST_POPULATION, _SHGO_SAMPLES, _SHGO_F_TOL = 1000, 15, 5, 100, 1e-4
+_SHGO_DESCENTS = 100
+"""Calls per variable allowed for the descents in one iteration of shgo, which does not cap them."""
+
+
+class GlobalArguments:
+    """The keywords of a call that was written for any of the three solvers.
+
+    Attributes
+    ----------
+    solver
+        Which one, if the keywords tell.
+    options
+        Those for ``auto``.
+    ignored
+        The names of the settings that have no effect.
+    """
+
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        for name in keywords.keys() - _VALID:
+            raise TypeError(
+                f"global_minimize() got an unexpected keyword argument {name!r}. "
+                + advise(name, _VALID)
+            )
+        given = {name: value for name, value in keywords.items() if value is not None}
+        owners = _IGNORED | _ONLY_IN
+        self.solver = next((owners[name] for name in given if name in owners), None)
+        self.x0, self.callback = given.get("x0"), given.get("callback")
+        self.constraints = given.get("constraints", ())
+        self.options = {name: given[name] for name in given.keys() & _OURS}
+        self.ignored = [name for name in given if name in _IGNORED]
+        self.cap_on_time = math.inf
+        self._given = given
+        self._caps = [_whole("maxfun", given.get("maxfun", math.inf))]
+        self._shgo_iterations = math.inf
+        self._read_shgo_options(_as_dict("options", given))
+        self._read_minimizer_kwargs(_as_dict("minimizer_kwargs", given))
+
+    def cap_on_calls(self, n_free: int, solver: str | None) -> float:
+        """Return the least limit on calls, given or implied by what `solver`'s iterations cost."""
+        given, caps, n_free = self._given, self._caps.copy(), max(n_free, 1)
+        if self._shgo_iterations < math.inf:
+            samples = _whole("n", given.get("n", _SHGO_SAMPLES))
+            caps.append(self._shgo_iterations * (samples + _SHGO_DESCENTS * n_free))
+        if given.keys() & {"maxiter", "popsize"}:
+            maxiter = _whole("maxiter", given.get("maxiter", _MAXITER), 0)
+            if solver == ANNEALING:
+                caps.append(1 + maxiter * 2 * n_free)
+            else:
+                size = _whole("popsize", given.get("popsize", _POPSIZE), 0) * n_free
+                size = len(given["init"]) if np.ndim(given.get("init", "")) else size
+                caps.append((1 + maxiter) * max(size, _LEAST_POPULATION))
+        return min(caps)
+
+    def _read_shgo_options(self, options: dict[str, Any]) -> None:
+        self._caps += [_whole(name, options.pop(name, math.inf)) for name in ("maxfev", "maxev")]
+        self._shgo_iterations = _whole("maxiter", options.pop("maxiter", math.inf))
+        self.cap_on_time = checks.number("maxtime", options.pop("maxtime", math.inf), 0)
+        if "f_min" in options:
+            least = checks.number("f_min", options.pop("f_min"))
+            share = checks.number("f_tol", options.pop("f_tol", _SHGO_F_TOL), 0)
+            if math.isfinite(least):
+                self.options.setdefault("f_target", least + share * (abs(least) or 1))
+        for name in options.keys() & _OURS - {"xtol", "hess", "hessp"}:  # those are the descents'
+            self.options.setdefault(name, options.pop(name))
+        self.ignored += [f"options[{name!r}]" for name in options]
+
+    def _read_minimizer_kwargs(self, keywords: dict[str, Any]) -> None:
+        if "jac" in keywords:
+            self.options.setdefault("jac", keywords.pop("jac"))
+        has_none = isinstance(self.constraints, list | tuple) and not self.constraints
+        if has_none or keywords.get("constraints") is self.constraints:
+            self.constraints = keywords.pop("constraints", ())
+        self.ignored += [f"minimizer_kwargs[{name!r}]" for name in keywords]
+
+
+def _as_dict(name: str, given: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(inner := given.get(name, {}), Mapping):
+        raise TypeError(f"{name} must be a dict, not {checks.describe(inner)}.")
+    return {key: value for key, value in inner.items() if value is not None}
+
+
+def _whole(name: str, value: Any, minimum: int = 1) -> float:
+    number = checks.number(name, value, minimum)
+    return math.floor(number) if number < math.inf else number

@@ -1,0 +1,105 @@
+"""``least_squares``, with the arguments and the result of SciPy's."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..._core import checks
+from ..._fitting.descent import Problem
+from ..._fitting.residuals import WithArguments
+from ..._fitting.solvers import LeastSquares
+from ..._fitting.starts import Prior
+from .fitting import fit, read_cap, read_plan, read_sides
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    jac: str | Callable[..., Any] = "2-point",
+    bounds: Any = (-np.inf, np.inf),
+    method: str = "trf",
+    ftol: float | None = 1e-8,
+    xtol: float | None = 1e-8,
+    gtol: float | None = 1e-8,
+    x_scale: Any = None,
+    loss: str | Callable[..., Any] = "linear",
+    f_scale: float = 1.0,
+    diff_step: ArrayLike | None = None,
+    tr_solver: str | None = None,
+    tr_options: dict[str, Any] | None = None,
+    jac_sparsity: Any = None,
+    max_nfev: float | None = None,
+    verbose: int = 0,
+    args: Any = (),
+    kwargs: dict[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: Any = None,
+    *,
+    restarts: int | None = None,
+    rng: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    max_time: float | None = None,
+    eval_timeout: float | None = None,
+    catch: type[BaseException] | tuple[type[BaseException], ...] = (),
+) -> OptimizeResult:
+    """Minimize a sum of squares from a poor guess; a drop-in for `scipy.optimize.least_squares`.
+
+    The first descent is SciPy's own, and others follow from other starts. One of those replaces
+    it only if it is significantly better. The arguments not listed here are SciPy's.
+
+    Parameters
+    ----------
+    max_nfev : int, optional
+        Cap on each descent, with the choice of its start.
+    verbose, callback, x_scale : optional
+        These apply to the first descent. `verbose` and `callback` are also told of a better fit,
+        once, at the end. A `StopIteration` from `callback` ends the whole search.
+    restarts : int, optional
+        How many further descents to make; 0 gives SciPy's answer at SciPy's cost. By default the
+        search stops by itself: soon if the fit looks right, and later if not.
+    rng : int or numpy.random.Generator, optional
+        The source of the starts. Without it they are the same in every call.
+    checkpoint : path, optional
+        A log of the finished descents, from which the same call resumes.
+    workers, max_time, eval_timeout, catch : optional
+        As in `CommonOptions`. Each worker serves one descent. `jac` runs in the calling process.
+
+    Returns
+    -------
+    OptimizeResult
+        SciPy's fields, with ``nfev`` and ``njev`` summed over the search. ``xl`` holds ``x`` and
+        then the other minima that were found, and ``funl`` their costs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import optim_compat as oc
+    >>> t = np.linspace(0, 10, 200)
+    >>> oc.least_squares(lambda p: np.sin(p[0] * t) - np.sin(4.2 * t), [1.0]).x.round(6)
+    array([4.2])
+    """
+    plan = read_plan(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
+    if np.iscomplexobj(x0):
+        raise ValueError("`x0` must be real.")
+    guess = np.atleast_1d(checks.floats("x0", x0))
+    lower, upper = read_sides(bounds, len(guess))
+    options: dict[str, Any] = {"method": method, "ftol": ftol, "xtol": xtol, "gtol": gtol}
+    options |= {"loss": loss, "f_scale": f_scale, "verbose": verbose}
+    # Older SciPy lacks some of these, or has other defaults.
+    optional = {"x_scale": x_scale, "diff_step": diff_step, "jac_sparsity": jac_sparsity}
+    optional |= {"tr_solver": tr_solver, "tr_options": tr_options, "callback": callback}
+    options |= {name: value for name, value in optional.items() if value is not None}
+    derivatives = WithArguments(jac, args, kwargs or {}) if callable(jac) else jac
+    solver = LeastSquares(derivatives, lower, upper, read_cap("max_nfev", max_nfev), options)
+    residuals = WithArguments(fun, args, kwargs or {})
+    if plan.adds_nothing:
+        fits = [result := solver.descend(residuals, guess)]
+    else:
+        result, fits, *_ = fit(Problem(residuals, solver, Prior(guess, lower, upper)), plan)
+    result.xl = np.array([each.x for each in fits])
+    result.funl = np.array([each.cost for each in fits])
+    return result

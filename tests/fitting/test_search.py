@@ -1,0 +1,252 @@
+"""What a fit finds, what it keeps, and when it stops."""
+
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.optimize
+
+import optim_compat as oc
+from examples.benchmarks.fits import everyday
+
+X = np.linspace(0, 4, 60)
+NOISE = np.random.default_rng(0).normal(0, 0.03, X.size)
+METHODS = ["lm", "trf", "dogbox"]
+
+
+def decay(x, height, rate, offset):
+    return height * np.exp(-rate * x) + offset
+
+
+def wave(x, height, frequency):
+    return height * np.sin(frequency * x)
+
+
+def peak(x, height, centre, width):
+    return height * np.exp(-(((x - centre) / width) ** 2))
+
+
+def calls(model, y, **options):
+    return oc.curve_fit(model, X, y, full_output=True, **options)[2]["nfev"]
+
+
+@pytest.mark.parametrize("family", everyday.FAMILIES)
+def test_everyday_models_need_no_guess(family):
+    rng = np.random.default_rng(1)
+    model, x, truth = family(rng)
+    y = model(x, *truth)
+    y += rng.normal(0, 0.02 * y.std(), y.size)
+    found, _ = oc.curve_fit(model, x, y, np.ones(len(truth)))
+    assert np.sum((model(x, *found) - y) ** 2) <= np.sum((model(x, *truth) - y) ** 2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_errors_of_a_distant_fit_are_scipys_from_a_good_guess(method):
+    y, sigma = wave(X, 2, 9) + NOISE, np.linspace(0.02, 0.04, X.size)
+    expected = scipy.optimize.curve_fit(wave, X, y, [2, 9], sigma)
+    found = oc.curve_fit(wave, X, y, sigma=sigma, method=method)
+    np.testing.assert_allclose(found[0], expected[0], 1e-6)
+    np.testing.assert_allclose(found[1], expected[1], 1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_parameters_of_1e_12(method):
+    def model(x, height, time):
+        return height * np.exp(-x / time)
+
+    x, truth = X * 1e-12, np.array([3e-12, 1.5e-12])
+    y = model(x, *truth) + NOISE * 1e-12
+    found, covariance = oc.curve_fit(model, x, y, [1e-12, 1e-11], method=method)
+    in_ones, theirs = scipy.optimize.curve_fit(model, X, y * 1e12, [3, 1.5])
+    np.testing.assert_allclose(found * 1e12, in_ones, 1e-5)
+    np.testing.assert_allclose(covariance * 1e24, theirs, 1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("options", [{}, {"restarts": 0}, {"restarts": 0, "max_time": 99}])
+def test_a_right_guess_gets_scipys_very_answer(method, options):
+    given = (decay, X, decay(X, 2.5, 1.3, 0.5) + NOISE)
+    theirs = scipy.optimize.curve_fit(*given, method=method, full_output=True)
+    ours = oc.curve_fit(*given, method=method, full_output=True, **options)
+    assert np.array_equal(ours[0], theirs[0])
+    np.testing.assert_allclose(ours[1], theirs[1], 1e-12)
+    assert ours[2].keys() == theirs[2].keys()
+    assert ours[3:] == theirs[3:]
+    assert (ours[2]["nfev"] == theirs[2]["nfev"]) == bool(options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_alias_does_not_replace_the_guesss_fit(seed):
+    rng = np.random.default_rng(seed)
+    t = np.arange(40) + rng.normal(0, 0.002, 40)
+    y = wave(t, 1, 1.1) + rng.normal(0, 0.3, 40)
+    found, _ = oc.curve_fit(wave, t, y, [1, 1.08], restarts=15)
+    assert found[1] == pytest.approx(1.1, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_frequency_that_was_found_is_not_an_alias(seed):
+    def model(x, height, frequency, phase):
+        return height * np.sin(frequency * x + phase)
+
+    y = model(X, 2, 31, 0.5) + NOISE
+    assert abs(oc.curve_fit(model, X, y, [1, 20, 1], rng=seed)[0][1]) == pytest.approx(31, 0.01)
+
+
+def test_signs_that_make_no_difference_are_the_guesss():
+    y = peak(X, 3, 3.1, 0.15) + NOISE
+    for seed, sign in enumerate([1, -1, 1, -1]):
+        found, _ = oc.curve_fit(peak, X, y, [1, 0.5, 0.1 * sign], rng=seed)
+        np.testing.assert_allclose(found, [3, 3.1, 0.15 * sign], 0.05)
+
+
+def test_other_fits_are_listed():
+    def residuals(p):
+        return [p[0] ** 2 - 1, 0.1 * (p[0] - 1), 0.01]
+
+    result = oc.least_squares(residuals, 2.0, restarts=30)
+    np.testing.assert_allclose(result.xl, [[1], [-1]], atol=0.01)
+    assert np.array_equal(result.xl[0], result.x)
+    assert result.cost == result.funl[0] < result.funl[1]
+
+
+def test_the_search_is_short_if_the_fit_looks_right():
+    y = decay(X, 2.5, 1.3, 0.5)
+    assert calls(decay, y) < 2 * calls(decay, y, restarts=0)
+    assert calls(decay, y + NOISE) < 25 * calls(decay, y + NOISE, restarts=0)
+    assert calls(decay, y + NOISE + 0.3 * np.sin(5 * X)) > 2 * calls(decay, y + NOISE)
+
+
+def test_calls_are_repeatable_and_rng_changes_them(record):
+    def points(**options):
+        fun = record(lambda p: wave(X, *p) - wave(X, 2, 9))
+        oc.least_squares(fun, [1, 1], method="lm", restarts=2, **options)
+        return fun.x
+
+    assert np.array_equal(points(), points())
+    assert np.array_equal(points(rng=5), points(rng=5))
+    assert not np.array_equal(points(), points(rng=5))
+
+
+def test_a_cap_is_on_each_descent_and_no_budget():
+    y = decay(X, 2.5, 1.3, 0.5) + NOISE
+    assert calls(decay, y, maxfev=10**12) == calls(decay, y, maxfev=10**5) < 1000
+    result = oc.least_squares(lambda p: wave(X, *p) - y, [1, 1], max_nfev=3, restarts=4)
+    assert 3 < result.nfev <= 5 * 3
+    with pytest.raises(RuntimeError, match="Optimal parameters not found") as caught:
+        oc.curve_fit(decay, X, y, maxfev=2, restarts=2)
+    assert caught.value.partial_result.x.shape == (3,)
+
+
+def test_calls_stay_in_the_bounds(record):
+    fun = record(lambda p: wave(X, *p) - wave(X, 2, 9) - NOISE)
+    result = oc.least_squares(fun, [1, 1], bounds=([0.5, 0], [1.5, 20]))
+    np.testing.assert_allclose(result.x, [1.5, 9], 0.01)
+    assert result.active_mask.tolist() == [1, 0]
+    assert ((fun.x >= [0.5, 0]) & (fun.x <= [1.5, 20])).all()
+
+
+def test_a_distant_result_has_scipys_fields_under_a_robust_loss():
+    y = wave(X, 2, 9) + NOISE
+    y[::9] += 8
+
+    def jac(p, y):
+        return np.column_stack([np.sin(p[1] * X), p[0] * X * np.cos(p[1] * X)])
+
+    given = {"jac": jac, "loss": "cauchy", "f_scale": 0.1, "args": (y,)}
+    theirs = scipy.optimize.least_squares(lambda p, y: wave(X, *p) - y, [2, 9], **given)
+    ours = oc.least_squares(lambda p, y: wave(X, *p) - y, [1, 3], bounds=(0, 40), **given)
+    assert set(ours) == {*theirs, "xl", "funl"}
+    for name in ("x", "cost", "fun", "jac"):
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-2, atol=1e-2)
+
+
+@pytest.mark.parametrize(
+    "far_away",
+    [
+        lambda p: np.exp(1e3 * p[0] ** 2 * X),
+        lambda p: math.exp(1e9),
+        lambda p: {}["a file that was not written"],
+        lambda p: np.zeros(5),
+        lambda p: np.full(X.size, 1e-9j),
+    ],
+    ids=["overflow", "OverflowError", "any error", "too few residuals", "complex residuals"],
+)
+def test_a_model_may_fail_far_from_the_guess(far_away, record):
+    fun = record(lambda p: far_away(p) if p[0] > 15 else wave(X, 2, p[0]) - wave(X, 2, 9) - NOISE)
+    result = oc.least_squares(fun, [5.0], method="lm")
+    assert fun.x.max() > 15
+    assert result.x == pytest.approx([9], 0.01)
+
+
+def test_a_guess_without_a_value_is_left_behind():
+    def model(x, height, start):
+        return height * np.log(x + 0.5 - start)
+
+    found, _ = oc.curve_fit(model, X, model(X, 2, -1))
+    np.testing.assert_allclose(found, [2, -1], 1e-6)
+    with pytest.raises(ValueError, match="not finite"):
+        oc.least_squares(lambda p: [np.nan], [1.0], restarts=2)
+
+
+@pytest.mark.parametrize("error", [ValueError, NameError, KeyboardInterrupt])
+def test_a_slip_in_the_model_is_raised_at_once(error, record):
+    def broken(p):
+        raise error("a slip")
+
+    with pytest.raises(error, match="a slip"):
+        oc.least_squares(fun := record(broken), [1.0])
+    assert len(fun.points) == 1
+
+
+def test_a_callback_sees_the_answer_and_can_stop_the_search():
+    def residuals(p):
+        return wave(X, *p) - wave(X, 2, 9)
+
+    def stop(intermediate_result):
+        raise StopIteration
+
+    seen = []
+    result = oc.least_squares(residuals, [1, 3], callback=seen.append)
+    assert np.array_equal(seen[-1], result.x)
+    assert result.cost < 1e-12
+    stopped = oc.least_squares(residuals, [1, 3], callback=stop)
+    assert (stopped.status, stopped.success) == (-2, False)
+    assert stopped.nfev < 10
+
+
+def test_pandas_input():
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame({"t": X, "y": wave(X, 2, 9)}, index=np.arange(X.size)[::-1])
+    for model, x in [(wave, table.t), (lambda rows, a, w: wave(rows.t, a, w), table)]:
+        np.testing.assert_allclose(oc.curve_fit(model, x, table.y)[0], [2, 9])
+
+
+def test_memory_does_not_grow_with_the_descents():
+    x = np.linspace(0, 4, 10_000)
+    y = decay(x, 2.5, 1.3, 0.5) + np.random.default_rng(0).normal(0, 0.03, x.size)
+    tracemalloc.start()
+    try:
+        oc.curve_fit(decay, x, y, restarts=10)
+        assert tracemalloc.get_traced_memory()[1] < 40 * y.nbytes
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"restarts": -1},
+        {"restarts": True},
+        {"rng": "a"},
+        {"workers": 0},
+        {"checkpoint": 3},
+        {"max_time": -1},
+        {"eval_timeout": 0},
+        {"catch": "all"},
+    ],
+)
+def test_bad_options_are_named_before_any_call(option):
+    with pytest.raises((TypeError, ValueError), match=next(iter(option))):
+        oc.least_squares(pytest.fail, [1.0], **option)

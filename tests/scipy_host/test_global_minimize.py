@@ -1,0 +1,173 @@
+"""``global_minimize``, called as each of SciPy's three global solvers is."""
+
+import itertools
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import optim_compat as oc
+
+BOX = [(-3, 4), (-3, 4)]
+solve = partial(oc.global_minimize, rng=0)
+
+
+def bowl(x, centre=1.0, floor=0.0):
+    return np.sum((x - centre) ** 2, axis=0) + floor
+
+
+def ripples(x):
+    return np.sum((x - 1) ** 2 - 3 * np.cos(7 * (x - 1))) + 6
+
+
+def test_it_is_auto_and_a_large_cap_changes_nothing():
+    plain = oc.minimize_auto(ripples, bounds=BOX[:1], rng=0)
+    assert plain.status == 0
+    for caps in [{}, {"maxfun": 1e7, "maxiter": 1000, "options": {"maxfev": 9999, "maxtime": 99}}]:
+        result = solve(ripples, BOX[:1], **caps)
+        assert np.array_equal(result.history.x, plain.history.x)
+        assert result.message == plain.message
+
+
+@pytest.mark.parametrize(
+    ("limits", "cap"),
+    [
+        ({"maxfun": 50}, 50),
+        ({"maxiter": 1}, 60),
+        ({"maxiter": 0, "popsize": 1}, 5),
+        ({"maxiter": 4, "popsize": 3}, 30),
+        ({"maxiter": 4, "init": np.zeros((7, 2))}, 35),
+        ({"maxiter": 10, "visit": 2.0}, 41),
+        ({"maxiter": 10, "callback": lambda x, f, context: None}, 41),
+        ({"options": {"maxfev": 40}}, 40),
+        ({"options": {"maxev": 40, "maxfev": None}}, 40),
+        ({"options": {"maxiter": 1}, "n": 8}, 208),
+        ({"maxfun": 50, "maxfev": 20}, 20),
+    ],
+)
+def test_limits_on_cost_are_caps(limits, cap, record):
+    result = solve(fun := record(ripples), BOX, **limits)
+    assert result.nfev == len(fun.points) == cap
+    assert f"{cap} evaluations" in result.message
+
+
+def test_shgos_time_and_known_minimum(monkeypatch):
+    result = solve(bowl, BOX, (1, -10), options={"f_min": -10, "f_tol": 0.01})
+    assert result.success
+    assert result.history.fun[-1] <= -9.9 < result.history.fun[:-1].min()
+    monkeypatch.setattr(time, "monotonic", itertools.count().__next__)
+    assert solve(ripples, BOX, options={"maxtime": 20}).status == 4
+
+
+@pytest.mark.parametrize("args", [(2, 5), [2, 5], np.array([2, 5])])
+def test_args_are_unpacked(args):
+    result = solve(bowl, oc.Bounds([-3, -3], [4, 4]), args, maxfun=100, x0=[0, 1])
+    assert result.fun == pytest.approx(5)
+    assert result.history.x[0].tolist() == [0, 1]
+
+
+LEFT = {"type": "ineq", "fun": lambda x: -x[0]}
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"constraints": oc.NonlinearConstraint(lambda x: x[0], -np.inf, 0)},
+        {"constraints": oc.Bounds([-9, -9], [0, 9])},
+        {"constraints": None, "minimizer_kwargs": {"method": "SLSQP", "constraints": [LEFT]}},
+        {"constraints": LEFT, "minimizer_kwargs": {"constraints": LEFT}},
+    ],
+)
+def test_constraints(given):
+    result = solve(bowl, BOX, maxfun=150, **given)
+    np.testing.assert_allclose(result.x, [0, 1], atol=1e-4)
+    assert "constraints" not in result.message
+
+
+@pytest.mark.parametrize("name", ["minimizer_kwargs", "options"])
+def test_a_function_that_returns_its_gradient(name):
+    result = solve(lambda x: (bowl(x), 2 * (x - 1)), BOX, maxfun=50, **{name: {"jac": True}})
+    assert result.fun < 1e-10
+
+
+def test_integrality_vectorized_workers_seed_and_disp(capsys):
+    given = {"maxfun": 100, "seed": 1, "integrality": [True, False], "args": [1.3]}
+    with ThreadPoolExecutor(2) as threads:
+        for more in [{"vectorized": True}, {"workers": threads.map}, {"workers": 1, "disp": True}]:
+            np.testing.assert_allclose(
+                oc.global_minimize(bowl, BOX, **given, **more).x, [1, 1.3], 1e-3
+            )
+    assert "Best value" in capsys.readouterr().out
+
+
+def test_the_settings_of_their_algorithms_are_named_and_have_no_effect():
+    settings = {"mutation": 0.9, "tol": 0.5, "polish": False, "visit": 2.0, "iters": 3}
+    inner = {"options": {"xtol": 1, "symmetry": True}, "minimizer_kwargs": {"method": "Powell"}}
+    result = solve(ripples, BOX, maxfun=100, **settings, **inner)
+    assert np.array_equal(result.history.x, solve(ripples, BOX, maxfun=100).history.x)
+    for name in [*settings, "xtol", "symmetry", "method"]:
+        assert name in result.message
+
+
+@pytest.mark.parametrize(
+    ("form", "n_arguments"),
+    [
+        (lambda see: lambda intermediate_result: see(intermediate_result.x), 1),
+        (lambda see: lambda x: see(x), 1),
+        (lambda see: lambda x, see=see: see(x), 1),
+        (lambda see: lambda x, convergence: see(x, convergence), 2),
+        (lambda see: lambda x, convergence=None: see(x, convergence + 1), 2),
+        (lambda see: lambda x, f, context: see(x, f, context), 3),
+        (lambda see: see, 2),
+    ],
+)
+def test_callback_forms_and_true_to_stop(form, n_arguments):
+    seen = []
+
+    def see(*arguments):
+        seen.append(arguments)
+        return len(seen) == 2
+
+    result = solve(ripples, BOX, callback=form(see))
+    assert [len(arguments) for arguments in seen] == [n_arguments] * 2
+    assert np.array_equal(seen[-1][0], result.x)
+    assert (result.status, result.success) == (99, False)
+
+
+def test_annealings_callback_gets_each_new_minimum():
+    values = []
+    result = solve(ripples, BOX, maxfun=200, callback=lambda *given: values.append(given[1]))
+    assert (np.diff(values) < 0).all()
+    assert values[-1] == result.fun
+
+
+def test_shgos_callback_may_return_anything():
+    assert solve(ripples, BOX, maxfun=60, callback=lambda x: x).nfev == 60
+
+
+@pytest.mark.parametrize(
+    ("unnamed", "keywords", "message"),
+    [
+        ([(), "best1bin"], {}, "Name the fourth argument, 'best1bin'"),
+        ([], {"constraint": LEFT}, "Did you mean 'constraints'"),
+        ([], {"maximize": True}, "return the negative"),
+        ([], {"callback": lambda: None}, "callback must take"),
+        ([], {"options": 3}, "options must be a dict"),
+        ([], {"maxiter": "many"}, "maxiter must be a number"),
+        ([], {"seed": 1}, "either rng or seed"),
+    ],
+)
+def test_slips_are_refused_before_any_call(unnamed, keywords, message):
+    with pytest.raises(TypeError, match=message):
+        solve(pytest.fail, BOX, *unnamed, **keywords)
+
+
+def test_as_the_optimizer_of_stats_fit():
+    data = stats.nbinom.rvs(5, 0.5, size=200, random_state=0)
+    optimizer = partial(solve, maxfun=400)
+    fit = stats.fit(stats.nbinom, data, [(0, 30), (0, 1)], guess=[9, 0.3], optimizer=optimizer)
+    least = min(fit.nllf((n, n / (n + data.mean()), 0)) for n in range(1, 31))
+    assert fit.nllf() == pytest.approx(least)

@@ -1,0 +1,60 @@
+"""SciPy's tests of its ``least_squares`` and ``curve_fit``, from the installed package.
+
+Each fit makes one restart. With SCIPY_XSLOW=1 the slow tests run too, and every fit makes the
+default search, which takes a quarter of an hour.
+"""
+
+import functools
+import os
+import warnings
+
+import pytest
+
+import optim_compat as oc
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", pytest.PytestUnknownMarkWarning)
+    from scipy.optimize.tests import test_least_squares, test_minpack
+
+# These assert the nfev or the status of SciPy's one descent.
+OF_ONE_DESCENT = {
+    "test_bvp",
+    "test_full_result",
+    "test_full_result_single_fev",
+    "test_gh_18793_and_19351",
+    "test_numerical_jac",
+    "test_workers",
+}
+SLOW = {"test_rosenbrock", "test_rosenbrock_bounds", "test_robustness", "test_workers"}
+SLOW |= vars(test_least_squares.SparseMixin).keys()
+
+
+@pytest.fixture(autouse=True)
+def _use_ours(request, monkeypatch):
+    name, is_thorough = request.node.originalname, os.environ.get("SCIPY_XSLOW") == "1"
+    if name in SLOW and not is_thorough:
+        pytest.skip("very slow; set SCIPY_XSLOW=1 to run it")
+    options = {} if is_thorough else {"restarts": 1}
+    if name in OF_ONE_DESCENT:
+        options = {"restarts": 0, "max_time": 1e9}  # without a limit, SciPy would get the call
+    for suite, function in [(test_least_squares, "least_squares"), (test_minpack, "curve_fit")]:
+        monkeypatch.setattr(suite, function, functools.partial(getattr(oc, function), **options))
+
+
+class TestCurveFit(test_minpack.TestCurveFit):
+    pass
+
+
+class TestDogbox(test_least_squares.TestDogbox):
+    pass
+
+
+class TestTRF(test_least_squares.TestTRF):
+    pass
+
+
+class TestLM(test_least_squares.TestLM):
+    pass
+
+
+globals().update(item for item in vars(test_least_squares).items() if item[0].startswith("test_"))
