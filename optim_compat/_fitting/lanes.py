@@ -6,9 +6,12 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from .._core.arrays import Array
 from .._evaluation.engine import Engine
-from .model import Evaluate, Outcome
+from .memory import Memory
+from .model import KNOWN_FAILURE, Evaluate, Outcome
 
 _T = TypeVar("_T")
 
@@ -18,7 +21,7 @@ class _Abandoned(BaseException):
 
 
 class Lanes(Generic[_T]):
-    """Lends the engine to descents.
+    """Lends the engine to descents, and answers from memory what it can.
 
     SciPy's solvers own their loops, so each of several descents has a thread. A thread runs only
     while the caller's waits for it, and only the caller's touches the engine. (Greenlets would mix
@@ -27,24 +30,33 @@ class Lanes(Generic[_T]):
 
     def __init__(self) -> None:
         self.engine: Engine
-        self._delivered: deque[tuple[Any, Outcome]] = deque()
+        self._memory = Memory()
+        self._delivered: deque[tuple[bytes, Outcome]] = deque()
         self._events: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self._mailboxes: dict[int, SimpleQueue[Any]] = {}
+        self._unsent: dict[bytes, Array] = {}
+        self._askers: dict[bytes, list[int]] = {}
         self._finished: deque[tuple[int, _T]] = deque()
 
-    def deliver(self, ticket: Any, outcome: Outcome) -> bool:
+    def deliver(self, key: bytes, outcome: Outcome) -> bool:
         """Take an outcome from the engine."""
-        self._delivered.append((ticket, outcome))
+        self._delivered.append((key, outcome))
         return True
 
     def evaluate(self, points: list[Array]) -> list[Outcome]:
         """Evaluate for a descent that runs in the caller's thread, with no other beside it."""
-        self.engine.submit(range(len(points)), points)
-        while self.engine.outstanding:
-            self.engine.wait()
-        outcomes = dict(self._delivered)
-        self._delivered.clear()
-        return [outcomes[row] for row in range(len(points))]
+        keys, outcomes = [x.tobytes() for x in points], {}
+        for key, x in zip(keys, points, strict=True):
+            if (known := self._memory.recall(key)) is None:
+                self._unsent[key] = x
+            else:
+                outcomes[key] = known
+        while self._unsent or self.engine.outstanding:
+            self._send_and_wait()
+        while self._delivered:
+            key, outcomes[key] = self._delivered.popleft()
+            self._memory.note(key, outcomes[key])
+        return [outcomes[key] for key in keys]
 
     def start(self, index: int, descend: Callable[[Evaluate], _T]) -> None:
         """Begin a descent; with one worker, run it to its end."""
@@ -54,9 +66,10 @@ class Lanes(Generic[_T]):
         mailbox = self._mailboxes[index] = SimpleQueue()
 
         def evaluate_one(x: Array) -> Outcome:
-            self._events.put(("asks", x))
-            if (outcome := mailbox.get()) is None:
-                raise _Abandoned
+            if (outcome := self._memory.recall(x.tobytes())) is None:
+                self._events.put(("asks", x))
+                if (outcome := mailbox.get()) is None:
+                    raise _Abandoned
             return outcome
 
         def run() -> None:
@@ -71,12 +84,16 @@ class Lanes(Generic[_T]):
     def next_finished(self) -> tuple[int, _T]:
         """Wait for any descent to end, and return it with its index."""
         while not self._finished:
-            if self._delivered:
-                index, outcome = self._delivered.popleft()
+            if not self._delivered:
+                self._send_and_wait()
+                continue
+            key, outcome = self._delivered.popleft()
+            self._memory.note(key, outcome)
+            for index in self._askers.pop(key):
                 self._mailboxes[index].put(outcome)
                 self._follow(index)
-            else:
-                self.engine.wait()
+                if not isinstance(outcome, np.ndarray):
+                    outcome = KNOWN_FAILURE  # so that it is counted once
         return self._finished.popleft()
 
     def close(self) -> None:
@@ -84,11 +101,20 @@ class Lanes(Generic[_T]):
         for mailbox in self._mailboxes.values():
             mailbox.put(None)
 
+    def _send_and_wait(self) -> None:
+        """Submit all the points at once, as a map runs only those of one submission together."""
+        if unsent := self._unsent:
+            self._unsent = {}
+            self.engine.submit(list(unsent), list(unsent.values()))
+        self.engine.wait()
+
     def _follow(self, index: int) -> None:
         """Wait until the descent that is running needs a value, or ends."""
         event, content = self._events.get()
         if event == "asks":
-            self.engine.submit([index], [content])
+            if (key := content.tobytes()) not in self._askers:
+                self._unsent[key] = content
+            self._askers.setdefault(key, []).append(index)
             return
         del self._mailboxes[index]
         if event == "raises":

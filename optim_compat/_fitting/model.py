@@ -38,9 +38,11 @@ class Attempt:
 class Failure(NamedTuple):
     """An exception from the model, on which only the descent can decide."""
 
-    raised: Raised
+    raised: Raised | None
 
 
+KNOWN_FAILURE = Failure(None)
+"""Stands for any failure that a descent has already counted."""
 Outcome: TypeAlias = Array | Failure | Unfinished
 Evaluate: TypeAlias = Callable[[list[Array]], list[Outcome]]
 
@@ -133,10 +135,10 @@ class Model:
                 if total < (self.lowest[0] if self.lowest else math.inf):
                     self.lowest = (total, x.copy(), outcome)
             return outcome
-        if isinstance(outcome, Failure):
-            self._tolerate(outcome.raised.error)
-        else:
+        if isinstance(outcome, Unfinished):
             self.mishaps[outcome.name.lower()] += 1
+        elif outcome.raised is not None:
+            self._tolerate(outcome.raised.error)
         return np.full(self.size or self._last[1].shape, np.nan)
 
     def _tolerate(self, error: BaseException) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from .._core.arrays import Array
 
@@ -37,11 +36,17 @@ class Misfit:
     def residuals(self, parameters: Array) -> Any:
         misfit = self.curve(self.xdata, *parameters) - self.ydata
         if self.cholesky is not None:
-            return solve_triangular(self.cholesky, misfit, lower=True, check_finite=False)
+            return _whitened(self.cholesky, misfit)
         return misfit if self.weights is None else self.weights * misfit
 
     def jacobian(self, parameters: Array) -> Any:
         columns = self.derivatives(self.xdata, *parameters)
         if self.cholesky is not None:
-            return solve_triangular(self.cholesky, columns, lower=True, check_finite=False)
+            return _whitened(self.cholesky, columns)
         return columns if self.weights is None else np.reshape(self.weights, (-1, 1)) * columns
+
+
+def _whitened(cholesky: Array, values: Any) -> Array:
+    from scipy.linalg import solve_triangular  # here, so that workers start without SciPy
+
+    return solve_triangular(cholesky, values, lower=True, check_finite=False)

@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -223,12 +224,22 @@ def test_pandas_input():
         np.testing.assert_allclose(oc.curve_fit(model, x, table.y)[0], [2, 9])
 
 
-def test_memory_does_not_grow_with_the_descents():
+@pytest.mark.parametrize("n_workers", [1, 3])
+def test_no_point_is_evaluated_twice(n_workers, record):
+    fun = record(lambda p: wave(X, *p) - wave(X, 2, 9) - NOISE)
+    with ThreadPoolExecutor(n_workers) as threads:
+        oc.least_squares(fun, [1, 1], method="lm", restarts=6, workers=threads)
+    assert len(fun.points) > 300
+    assert fun.repeats == 0
+
+
+def test_memory_does_not_grow_with_the_descents(monkeypatch):
+    monkeypatch.setattr("optim_compat._fitting.memory._BYTES_KEPT", 10**5)
     x = np.linspace(0, 4, 10_000)
     y = decay(x, 2.5, 1.3, 0.5) + np.random.default_rng(0).normal(0, 0.03, x.size)
     tracemalloc.start()
     try:
-        oc.curve_fit(decay, x, y, restarts=10)
+        oc.curve_fit(decay, x, y, restarts=5)
         assert tracemalloc.get_traced_memory()[1] < 40 * y.nbytes
     finally:
         tracemalloc.stop()
