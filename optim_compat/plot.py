@@ -1,4 +1,4 @@
-"""Pictures of a run. They need matplotlib: ``pip install 'optim_compat[plot]'``.
+"""Pictures of a run. They need matplotlib: ``pip install matplotlib``.
 
 Each function draws on `ax`, or else on a new figure, and returns the axes. Labels are shown
 exactly as given.

@@ -212,9 +212,9 @@ def test_other_bad_input():
         oc.plot.partition(direct(bowl, [(0, 1), (2, 2)]), (0, 1))
 
 
-def test_a_missing_matplotlib_names_the_extra(monkeypatch):
+def test_a_missing_matplotlib_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
-    with pytest.raises(ImportError, match=r"optim_compat\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         oc.plot.convergence(direct())
 
 

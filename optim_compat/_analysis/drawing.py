@@ -25,9 +25,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     try:
         from matplotlib.axes import Axes
     except ImportError as error:
-        raise ImportError(
-            "optim_compat.plot needs matplotlib: pip install 'optim_compat[plot]'."
-        ) from error
+        raise ImportError("optim_compat.plot needs matplotlib: pip install matplotlib.") from error
     if ax is None:
         from matplotlib import pyplot
 
