@@ -20,7 +20,7 @@ from .checkpoint_format import (
     read_run,
     without_torn_line,
 )
-from .locking import open_locked
+from .locking import open_locked, sync
 
 _SECONDS_BETWEEN_SYNCS = 1.0
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
@@ -187,7 +187,7 @@ class Checkpoint:
             self._unwritten.clear()
             if (now := time.monotonic()) - self._synced >= _SECONDS_BETWEEN_SYNCS:
                 self._synced = now
-                _sync(file)
+                sync(file)
 
     @contextlib.contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -205,12 +205,3 @@ def _is_part_of_run(found: StoredRun, seed: int, known: StoredRecord) -> bool:
         if own != value and not (own != own and value != value):
             return False
     return found.seed == seed
-
-
-def _sync(file: io.FileIO) -> None:
-    """Push the lines to the disk, against a power cut; a kill cannot lose them anyway."""
-    try:
-        os.fsync(file.fileno())
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-            raise

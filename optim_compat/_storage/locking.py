@@ -1,5 +1,6 @@
 """Opening a file for one writer, with a lock that ends when that writer does."""
 
+import errno
 import io
 import os
 import sys
@@ -42,3 +43,12 @@ def open_locked(path: str, mode: str = "a+") -> io.FileIO | None:
     except OSError as error:  # some cluster file systems are mounted without locks
         checks.warn(f"{path} cannot be locked ({error.strerror}); let only one run write to it.")
     return file
+
+
+def sync(file: io.FileIO) -> None:
+    """Push the lines to the disk, against a power cut; a kill cannot lose them anyway."""
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise

@@ -1,22 +1,23 @@
 """Learn from past points which earlier parameters decide the range of a later one.
 
-Optuna reveals a space only by running it. A small decision tree that fits every past point, and
-looks only at earlier parameters, is enough to tell a new point from a repeated one.
+Optuna reveals a space only by running it. A small decision tree that looks only at earlier
+parameters foresees the branches of a program. What no such tree fits, such as a range that is
+computed, is only remembered, which is enough to tell a new point from a repeated one.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._algorithms.surrogate.parameters import Range
+from .._algorithms.surrogate.parameters import Range, Rule, point_keys
 from .._core.arrays import Array, Indices
 
-_MAX_DEPTH = 6
 _ROWS_PER_END = 100  # of each label's rows, the oldest and newest this many are used
-_ODDS_AGAINST_CHANCE = 50
-_ABSENT = -9.0
+_ODDS_AGAINST_CHANCE = 50  # with less, a rare branch would pass for a change of the program
+_ABSENT = -9.0  # below every position
+_DIGITS = 12  # positions that agree in these differ by rounding
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Leaf:
     """One label, whatever the point."""
 
     label: int
+    is_guess: bool = False
 
     def __call__(self, points: Array) -> Indices:
         return np.full(len(points), self.label)
@@ -45,51 +47,85 @@ class Fork:
     def __call__(self, points: Array) -> Indices:
         intervals = np.searchsorted(self.edges, _comparable(points[:, self.column]))
         chosen = self.child_of_interval[intervals]
-        labels = np.empty(len(points), np.intp)
-        for child in np.unique(chosen):
-            labels[chosen == child] = self.children[child](points[chosen == child])
-        return labels
+        labels = np.array([getattr(child, "label", 0) for child in self.children])[chosen]
+        for index, child in enumerate(self.children):
+            if isinstance(child, Fork) and (rows := chosen == index).any():
+                labels[rows] = child(points[rows])
+        return np.asarray(labels)
 
     def labels(self) -> set[int]:
         """Return the labels that the rule can give."""
         return set().union(*(child.labels() for child in self.children))
 
+    @property
+    def is_guess(self) -> bool:
+        """Whether some points' labels are left unexplained."""
+        return any(child.is_guess for child in self.children)
 
-def learn_rule(points: Array, parameters: Sequence[Range], labels: Indices) -> Leaf | Fork:
-    """Return a rule that gives `labels` from `points`, which are rows, oldest first."""
-    rows = np.zeros(len(labels), bool)
-    for label in np.unique(labels):
-        found = np.flatnonzero(labels == label)
-        rows[found[:_ROWS_PER_END]] = rows[found[-_ROWS_PER_END:]] = True
-    return _grow(_comparable(points[rows]), parameters, labels[rows], _MAX_DEPTH)
+
+class Recall:
+    """Gives a point that begins like one of `stems` its label, or else asks `otherwise`."""
+
+    def __init__(self, stems: Array, labels: Indices, otherwise: Rule) -> None:
+        self._labels = dict(zip(point_keys(stems), labels.tolist(), strict=True))
+        self._width, self._otherwise = stems.shape[1], otherwise
+
+    def __call__(self, points: Array) -> Indices:
+        keys = point_keys(points[:, : self._width])
+        return np.fromiter(map(self._labels.get, keys, self._otherwise(points).tolist()), np.intp)
+
+
+def learn_tree(
+    points: Array, rows: Indices, switches: Mapping[int, Range], labels: Indices, depth: int
+) -> Leaf | Fork:
+    """Return a tree that gives `labels` to `rows` of `points`, oldest first, as far as it can.
+
+    It looks only at the columns that `switches` has, and at `depth` of them for any one point.
+    """
+    if (labels == labels[-1]).all():
+        return Leaf(int(labels[-1]))
+    if len(rows) > 2 * _ROWS_PER_END:
+        kept = np.zeros(len(rows), bool)
+        for label in np.unique(labels):
+            found = np.flatnonzero(labels == label)
+            kept[found[:_ROWS_PER_END]] = kept[found[-_ROWS_PER_END:]] = True
+        rows, labels = rows[kept], labels[kept]
+    # Programs mostly branch on a category, else on an integer, so those get the first say.
+    ordered = dict(sorted(switches.items(), key=lambda item: _rarity_as_switch(item[1])))
+    return _grow(points, rows, ordered, labels, depth)
 
 
 def _comparable(positions: Array) -> Array:
-    return np.where(np.isnan(positions), _ABSENT, positions.round(12))
+    return np.fmax(positions.round(_DIGITS), _ABSENT)
 
 
-def _grow(points: Array, parameters: Sequence[Range], labels: Indices, depth: int) -> Leaf | Fork:
+def _grow(
+    points: Array, rows: Indices, switches: Mapping[int, Range], labels: Indices, depth: int
+) -> Leaf | Fork:
     latest = Leaf(int(labels[-1]))
-    if (labels == latest.label).all() or depth == 0:
+    if (labels == latest.label).all():
         return latest
     names, codes = np.unique(labels, return_inverse=True)
     splits = []
-    # Programs mostly branch on a category, else on an integer, so those get the first say.
-    for column in sorted(range(len(parameters)), key=lambda i: _rarity_as_switch(parameters[i])):
-        positions, rows = np.unique(points[:, column], return_inverse=True)
+    for column, parameter in switches.items():
+        positions, places = np.unique(_comparable(points[rows, column]), return_inverse=True)
         if len(positions) == 1:
             continue
-        counts = np.bincount(rows * len(names) + codes, minlength=len(positions) * len(names))
+        counts = np.bincount(places * len(names) + codes, minlength=len(positions) * len(names))
         counts = counts.reshape(len(positions), len(names))
         edges = (positions[1:] + positions[:-1]) / 2
-        if _explains(counts, parameters[column]):
+        if _explains(counts, parameter):
             return Fork(column, edges, counts.argmax(axis=1), [Leaf(int(n)) for n in names])
-        purity, sides = _best_split(counts, parameters[column].categorical)
-        splits.append((purity, column, edges, sides, sides[rows]))
+        splits.append((column, edges, counts, places))
     if not splits or _program_has_changed(labels):
         return latest
-    _, column, edges, sides, side = max(splits, key=lambda split: split[0])
-    children = [_grow(points[side == s], parameters, labels[side == s], depth - 1) for s in (0, 1)]
+    if depth == 1:
+        return Leaf(latest.label, is_guess=True)
+    scored = [_best_split(counts, switches[column].categorical) for column, _, counts, _ in splits]
+    best = max(range(len(splits)), key=lambda index: scored[index][0])
+    (column, edges, _, places), sides = splits[best], scored[best][1]
+    halves = sides[places] == 0, sides[places] == 1
+    children = [_grow(points, rows[half], switches, labels[half], depth - 1) for half in halves]
     return Fork(column, edges, sides, children)
 
 

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from .._algorithms.surrogate.parameters import Range
 from .._core.arrays import Array
 
-_REFERENCE_TRIALS = 50
+_REFERENCE_TRIALS = 50  # the latest complete ones; more would cost time, and be less alike
 
 
 class Setting(NamedTuple):
@@ -40,11 +40,17 @@ class Trial(NamedTuple):
     """In the order in which they were asked for."""
     intended: Mapping[str, float]
     """Numbers that it is to get if it asks for them."""
-    value: float
+    values: tuple[float, ...]
+    """One for each objective; NaN if it has none."""
     progress: Mapping[int, float]
     """The values that it reported on its way, by step."""
     inequalities: Mapping[str, float]
     """Its constraints' values, satisfied when >= 0."""
+
+    @property
+    def value(self) -> float:
+        """The value of its first objective. With more than one, a trial reports no progress."""
+        return self.values[0]
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -62,8 +68,12 @@ def inequality_table(trials: Sequence[Trial]) -> Array:
 @np.errstate(over="ignore", invalid="ignore")  # an estimate that overflows counts as a failure
 def comparable_values(trials: Sequence[Trial]) -> Array:
     """Return the trials' values, with an estimate of the final one for each pruned trial."""
-    values = np.array([trial.value for trial in trials], float)
-    rows = np.flatnonzero([t.state is State.PRUNED and abs(t.value) < np.inf for t in trials])
+    if trials and len(trials[0].values) > 1:
+        return np.array([trial.values for trial in trials], float)
+    values = np.array([trial.values[0] for trial in trials], float)
+    pruned = State.PRUNED
+    rows = np.flatnonzero([trial.state is pruned for trial in trials])
+    rows = rows[np.isfinite(values[rows])]
     if not len(rows):
         return values
     steps = np.array([max(trials[row].progress) for row in rows.tolist()])

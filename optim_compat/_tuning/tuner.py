@@ -3,23 +3,28 @@
 import math
 import threading
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._algorithms import find_method
-from .._algorithms.surrogate import Evidence, Surrogate, propose
+from .._algorithms.surrogate import Evidence, Proposer, Surrogate
+from .._algorithms.surrogate.candidates import Penalty
 from .._algorithms.surrogate.parameters import MixedSpace, Parameter, Range, point_keys
 from .._core import checks
 from .._core.arrays import Array
 from .._run.optimizer import Optimizer
 from .._run.settings import own_option_names
 
+# Of a continuous range. Its very ends are often not allowed, as 0 is not for C; a wider margin
+# would shut out the small values of a range that should have had a log scale.
+END_MARGIN = 1e-4
+
 _NO_BUDGET = 2**53
 _REPEATS = 1000  # a method has ended once it has asked for this many points again,
 _REPEATS_PER_POINT = 10  # and this many more for each new one
-_REPEAT_CANDIDATES = 50
+_REPEAT_CANDIDATES = 50  # more would even out the repeats of a used-up space more exactly
 
 
 class Tuner:
@@ -51,34 +56,27 @@ class Tuner:
         space: MixedSpace,
         evidence: Evidence,
         stream: Sequence[int],
-        penalty: Callable[[Array], Array] | None = None,
+        penalty: Penalty | None = None,
         *,
         spread: bool = False,
-    ) -> Array | None:
-        """Return an untried point, or None if there is none.
+    ) -> tuple[Array | None, Proposer | None]:
+        """Return an untried point, or None if there is none, and a proposer that can revise it.
 
         `stream` picks the random numbers. The point only fills space if `spread` is set, or if the
-        method has none ready.
+        method has none ready. The surrogate takes over a space that is too wide for the method.
         """
-        self.check_size(len(space.parameters))
-        if self.replays and not spread and (point := self._replay(space, evidence)) is not None:
-            return point
-        n_initial = math.inf if self.replays or spread else self.options.get("n_initial")
-        return propose(space, evidence, self._rng(stream), n_initial, penalty)
+        replays = self.replays and len(space.parameters) <= self.method.max_variables
+        if replays and not spread and (point := self._replay(space, evidence)) is not None:
+            return point, None
+        n_initial = math.inf if replays or spread else self.options.get("n_initial")
+        proposer = Proposer(evidence, space.categorical, self._rng(stream), n_initial, penalty)
+        return proposer.propose(space), None if replays else proposer
 
     def repeat(self, space: MixedSpace, evidence: Evidence, stream: Sequence[int]) -> Array:
         """Return one of the least often tried points of a space that has run out."""
         points = space.snap(self._rng(stream).random((_REPEAT_CANDIDATES, len(space.parameters))))
         tries = Counter(point_keys(evidence.taken))
         return np.array(points[np.argmin([tries[key] for key in point_keys(points)])])
-
-    def check_size(self, count: int) -> None:
-        """Refuse more parameters than the method takes."""
-        if count > self.method.max_variables:
-            raise ValueError(
-                f"Method {self.method.name!r} takes up to {self.method.max_variables} parameters, "
-                f"and this space has {count}. Use method='ops'."
-            )
 
     def _rng(self, stream: Sequence[int]) -> np.random.Generator:
         return np.random.default_rng([self.seed, *stream])

@@ -5,6 +5,8 @@ import math
 import optuna
 import pytest
 
+from optim_compat._algorithms.surrogate.gaussian_process import GaussianProcess
+
 
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
 def test_mixed_space(new_study, direction, sign):
@@ -76,6 +78,13 @@ def triangle(trial):
     return trial.suggest_int("b", 0, trial.suggest_int("a", 0, 5))
 
 
+def shared_total(trial):
+    left = 4
+    for name in "abc":
+        left -= trial.suggest_int(name, 0, left)
+    return left
+
+
 def failing_leaf(trial):
     return branches(trial) or math.nan
 
@@ -93,6 +102,7 @@ FINITE = [
     (layers, 40),
     (two_switches, 21),
     (triangle, 21),
+    (shared_total, 35),
     (failing_leaf, 21),
     (invalid_pairs, 21),
 ]
@@ -182,11 +192,79 @@ def test_integers_too_large_for_a_float_stay_in_their_range(new_study, values):
     new_study(direction="maximize").optimize(objective, n_trials=10)
 
 
-def test_too_many_parameters_are_refused(new_study):
-    space = {f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(201)}
+@pytest.mark.parametrize(("method", "width"), [("surrogate", 250), ("hybrid", 60)])
+def test_no_number_of_parameters_ends_a_study(new_study, distinct, method, width):
+    study = new_study(method)
+    study.optimize(lambda t: sum(t.suggest_float(f"x{i}", 0, 1) for i in range(width)), n_trials=4)
+    assert distinct(study) == 4
+
+
+def test_thirty_families_of_eight_parameters(new_study):
+    def objective(trial):
+        family = trial.suggest_categorical("family", range(30))
+        x = [trial.suggest_float(f"x{family}.{i}", 0, 1) for i in range(8)]
+        return family + sum((each - 0.3) ** 2 for each in x)
+
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
+    for family in range(30):
+        study.enqueue_trial({"family": family})
+    study.optimize(objective, n_trials=30)
+    before, study.sampler = study.best_value, new_study().sampler
+    study.optimize(objective, n_trials=25)
+    assert study.best_value < before
+
+
+def test_a_branch_that_starts_behind_gets_its_turn(new_study):
+    def objective(trial):
+        if trial.suggest_categorical("model", ["plain", "rich"]) == "plain":
+            return 1 + sum((trial.suggest_float(name, 0, 1) - 0.4) ** 2 for name in "ab") / 10
+        return 20 * sum((trial.suggest_float(name, 0, 1) - 0.85) ** 2 for name in "uvw")
+
     study = new_study()
-    study.add_trial(
-        optuna.create_trial(params=dict.fromkeys(space, 0), distributions=space, value=0)
-    )
-    with pytest.raises(ValueError, match=r"up to 200 parameters.*'ops'"):
-        study.ask(space)
+    study.optimize(objective, n_trials=45)
+    assert study.best_value < 1
+
+
+@pytest.mark.parametrize("method", ["surrogate", "gps", "auto"])
+def test_the_very_ends_of_a_continuous_range_are_never_proposed(new_study, distinct, method):
+    def objective(trial):
+        c, rate = trial.suggest_float("c", 0, 10), trial.suggest_float("rate", 1e-3, 1, log=True)
+        narrow = trial.suggest_float("narrow", 1, 1 + 1e-14)
+        assert 0 < c < 10
+        assert 1e-3 < rate < 1
+        assert 1 < narrow < 1 + 1e-14
+        return c - rate
+
+    study = new_study(method)
+    study.optimize(objective, n_trials=25)
+    assert distinct(study) == 25
+
+
+@pytest.mark.parametrize("value", [1.0, math.nan])
+def test_every_value_is_new_until_something_is_learnt(new_study, value):
+    study = new_study()
+    study.optimize(lambda t: [t.suggest_float(name, 0, 1) for name in "xyz"] and value, n_trials=40)
+    assert [len({trial.params[name] for trial in study.trials}) for name in "xyz"] == [40] * 3
+
+
+def test_nans_are_one_choice(new_study):
+    choices = [float("nan"), 1, float("nan"), 2, float("nan")]
+    study = new_study()
+    study.optimize(lambda trial: [trial.suggest_categorical("a", choices)].count(2), n_trials=3)
+    assert {str(trial.params["a"]) for trial in study.trials} == {"nan", "1", "2"}
+
+
+def test_ranges_that_depend_on_earlier_ones_need_about_one_model_a_trial(new_study, monkeypatch):
+    def objective(trial):
+        x = loss = 0.0
+        for index in range(6):
+            x = trial.suggest_float(f"x{index}", x / 2, 1 + x / 2)
+            loss += (x - 0.7) ** 2
+        return loss
+
+    fits, fit = [], GaussianProcess.fit
+    monkeypatch.setattr(GaussianProcess, "fit", lambda *args: fits.append(1) or fit(*args))
+    study = new_study()
+    study.optimize(objective, n_trials=45)
+    assert len(fits) < 55
+    assert study.best_value < 0.02

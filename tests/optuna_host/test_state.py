@@ -118,7 +118,7 @@ def test_takes_over_from_another_sampler():
 def test_data_from_a_newer_version_is_refused(new_study):
     sampler = oc.DirectSampler()
     with pytest.raises(ValueError, match="newer version"):
-        sampler.__setstate__(sampler.__getstate__() | {"format": 2})
+        sampler.__setstate__(sampler.__getstate__() | {"format": 99})
     study = new_study()
     study.optimize(program["discrete"], n_trials=1)
     trial = study.trials[0]
@@ -135,5 +135,7 @@ def test_bad_arguments_are_refused_at_once():
         oc.DirectSampler(n_initial=0)
     with pytest.raises(ValueError, match="seed"):
         oc.DirectSampler(seed=-1)
+    with pytest.raises(TypeError, match="constraints_func must be a function"):
+        oc.DirectSampler(constraints_func=[0])
     with pytest.warns(OptimizeWarning, match="Did you mean 'n_initial'"):
         oc.DirectSampler(n_inital=3)

@@ -8,6 +8,8 @@ import pytest
 from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.trial import TrialState
 
+import optim_compat as oc
+
 SQUARE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
 GRID = {"a": IntDistribution(0, 3), "b": IntDistribution(0, 3)}
 
@@ -164,9 +166,36 @@ def test_partial_fixed_sampler(new_study, distinct, fixed):
     assert distinct(study) == 5 + left
 
 
-def test_multi_objective_study_is_refused(new_study):
-    with pytest.raises(ValueError, match=r"one objective.*TPESampler"):
-        new_study(directions=["minimize"] * 2).ask(SQUARE)
+@pytest.mark.parametrize("seed", range(3))
+def test_failures_by_accident_are_not_learnt_as_regions(new_study, seed):
+    rng = np.random.default_rng([seed, 7])
+    centre = rng.uniform(0.15, 0.85, 4)
+
+    def objective(trial):
+        x = [trial.suggest_float(name, 0, 1) for name in "wxyz"]
+        return math.nan if rng.random() < 0.3 else ((x - centre) ** 2).sum()
+
+    study = new_study(seed=seed)
+    study.optimize(objective, n_trials=50)
+    assert study.best_value < 0.01
+
+
+def test_constraints_func_steers_and_decides_the_best_trial():
+    def constraints(trial):
+        return [0.6 - trial.params["x"], -1]
+
+    study = optuna.create_study(sampler=oc.DirectSampler(seed=0, constraints_func=constraints))
+    study.optimize(bowl, n_trials=25)
+    assert study.best_value == pytest.approx(0.16, abs=0.01)
+    assert all(list(t.system_attrs["constraints"]) == constraints(t) for t in study.trials)
+
+
+def test_constraints_func_skips_failed_trials_and_may_not_return_nan():
+    study = optuna.create_study(sampler=oc.DirectSampler(constraints_func=lambda _: [math.nan]))
+    study.tell(study.ask(SQUARE), state=TrialState.FAIL)
+    with pytest.raises(ValueError, match="constraints_func returned NaN"):
+        study.optimize(bowl, n_trials=1)
+    assert study.trials[1].state == TrialState.COMPLETE
 
 
 def test_huge_reports_of_pruned_trials_raise_no_warning(new_study, distinct):

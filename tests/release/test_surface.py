@@ -59,9 +59,10 @@ SIGNATURES = {
     "Optimizer.ask": "self n=None",
     "Optimizer.tell": "self X y outputs=None",
     "Optimizer.result": "self",
-    "DirectSampler": "method='surrogate' * seed=None **options",
+    "DirectSampler": "method='surrogate' * seed=None constraints_func=None **options",
     "DirectSearchCV": (
         "estimator param_distributions * n_iter=10 method='surrogate' batch_size=1 "
+        "max_time=None checkpoint=None initial_params=None "
         "scoring=None n_jobs=None refit=True cv=None verbose=0 pre_dispatch='2*n_jobs' "
         "random_state=None error_score=nan return_train_score=False"
     ),

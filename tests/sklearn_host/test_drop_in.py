@@ -38,8 +38,8 @@ def test_same_arguments_attributes_and_results():
         new_search(kind, return_train_score=True).fit(X, y)
         for kind in (oc.DirectSearchCV, RandomizedSearchCV)
     )
-    assert vars(ours).keys() - vars(theirs).keys() == {"method", "batch_size"}
-    assert vars(theirs).keys() <= vars(ours).keys()
+    added = {"method", "batch_size", "max_time", "checkpoint", "initial_params"}
+    assert vars(ours).keys() == {name for name in vars(theirs) if name[0] != "_"} | added
     assert list(ours.cv_results_) == list(theirs.cv_results_)
     for key, column in theirs.cv_results_.items():
         assert type(ours.cv_results_[key]) is type(column)
@@ -102,13 +102,27 @@ def test_nested_cross_validation():
     assert cross_val_score(new_search(), X, y, cv=2, error_score="raise").mean() > 0
 
 
-def test_verbose_shows_each_batch(capsys):
+def test_verbose_counts_the_candidates_of_the_whole_search(capsys):
     new_search(batch_size=3).fit(X, y)
     assert capsys.readouterr().out == ""
-    new_search(batch_size=3, verbose=2).fit(X, y)
-    lines = capsys.readouterr().out.splitlines()
-    assert [line.split()[6] for line in lines if line.startswith("Fitting")] == ["3", "3", "2"]
-    assert sum("END" in line for line in lines) == 16
+    new_search(batch_size=3, verbose=10).fit(X, y)
+    first, *lines = capsys.readouterr().out.splitlines()
+    assert first == "Fitting 2 folds for each of 8 candidates, totalling 16 fits"
+    counts = [line.split()[2] for line in lines if "END" in line]
+    assert counts == [f"{number}/8]" for number in range(1, 9) for _ in range(2)]
+
+
+@pytest.mark.parametrize("scoring", [["r2", "explained_variance"], {"r2": "r2"}, "r2"])
+def test_scorers_and_best_candidate_are_as_in_a_random_search(scoring):
+    arguments = {"param_distributions": {"alpha": [0.1, 1, 9]}, "n_iter": 3, "refit": "r2"}
+    ours, theirs = (
+        new_search(kind, scoring=scoring, **arguments).fit(X, y)
+        for kind in (oc.DirectSearchCV, RandomizedSearchCV)
+    )
+    for name in ("best_params_", "best_score_", "multimetric_", "n_splits_", "n_features_in_"):
+        assert getattr(ours, name) == getattr(theirs, name)
+    assert repr(ours.scorer_) == repr(theirs.scorer_)
+    assert ours.score(X, y) == theirs.score(X, y)
 
 
 def test_results_do_not_depend_on_n_jobs():
@@ -136,20 +150,27 @@ def test_dask_backend():
 
 @pytest.mark.skipif(not hasattr(RandomizedSearchCV, "set_callbacks"), reason="new in 1.9")
 @pytest.mark.filterwarnings("ignore:The estimator Ridge does not support callbacks")
-def test_callbacks_hear_of_every_fit():
+def test_callbacks_hear_what_they_do_from_a_random_search():
     from sklearn.callback import FitCallback
 
-    ended = []
+    def events(kind):
+        heard = []
 
-    class Listener(FitCallback):
-        def setup(self, estimator, context):
-            pass
+        class Listener(FitCallback):
+            def setup(self, estimator, context):
+                heard.append("setup or teardown")
 
-        teardown = on_fit_task_begin = setup
+            teardown = setup
 
-        def on_fit_task_end(self, estimator, context):
-            ended.append(context.task_name)
+            def on_fit_task_begin(self, estimator, context, *, X=None):
+                heard.append(
+                    (context.task_name, context.task_id, context.max_subtasks, np.shape(X))
+                )
 
-    new_search(batch_size=3).set_callbacks(Listener()).fit(X, y)
-    assert ended.count("candidate-split-evaluation") == 16
-    assert ended.count("search") == 1
+            on_fit_task_end = on_fit_task_begin
+
+        new_search(kind).set_callbacks(Listener()).fit(X, y)
+        return heard
+
+    assert ("search", 0, 16, ()) in (ours := events(oc.DirectSearchCV))
+    assert ours == events(RandomizedSearchCV)

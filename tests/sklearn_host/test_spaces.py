@@ -1,39 +1,16 @@
 """What ``param_distributions`` may hold, and candidates that fail."""
 
+import warnings
+
 import numpy as np
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from scipy import stats
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 from sklearn.svm import SVC
 
 import optim_compat as oc
-
-X = np.zeros((4, 1))
-
-
-class Formula(BaseEstimator):
-    """Scores ``-loss(a, b)``, and fails to fit where that raises."""
-
-    def __init__(self, loss=None, a=None, b=None):
-        self.loss, self.a, self.b = loss, a, b
-
-    def fit(self, X, y=None):
-        self.score_ = -self.loss(self.a, self.b)
-        return self
-
-    def score(self, X, y=None):
-        return self.score_
-
-
-def search(loss, space, **arguments):
-    arguments = {"cv": 2, "random_state": 0, **arguments}
-    return oc.DirectSearchCV(Formula(loss), space, **arguments).fit(X)
-
-
-def tried(result, name):
-    return [params.get(name) for params in result.cv_results_["params"]]
+from tests.sklearn_host.formula import Formula, search, tried
 
 
 def test_choices_reach_the_estimator_unchanged():
@@ -145,6 +122,65 @@ def test_a_small_space_ends_early_without_repeats(method):
     assert len(pairs) == len(set(pairs)) == 8
 
 
+@pytest.mark.parametrize("best", [None, 13])
+def test_numbers_stay_ordered_beside_none(best):
+    def loss(a, b):
+        return 0 if a == best else 50 if a is None else abs(a - 13) + 1
+
+    values = [None, *np.random.default_rng(0).permutation(40).tolist()]
+    assert search(loss, {"a": values}, n_iter=12).best_params_ == {"a": best}
+
+
+def test_nan_among_choices_is_tried_once():
+    values = np.array([3, np.nan, 1, 2, np.nan, 0])
+    result = search(lambda a, b: np.nan_to_num(a), [{"a": values}, {"a": values[:2]}])
+    np.testing.assert_array_equal(np.sort(tried(result, "a")), [0, 1, 2, 3, np.nan])
+
+
+@pytest.mark.parametrize("given", [stats.uniform(0, 10), FloatDistribution(0, 10)])
+def test_the_very_end_of_a_continuous_range_is_never_proposed(given):
+    assert 0 < search(lambda a, b: a, {"a": given}).best_params_["a"] < 0.02
+
+
+def test_a_narrow_working_range_is_found_among_equal_scores():
+    space = {"a": stats.uniform(0, 50), "b": stats.loguniform(1e-6, 1e-2)}
+    result = search(lambda a, b: min(a - 2, 0), space, n_iter=45)
+    assert result.best_score_ > 0
+    flat = np.argmax(result.cv_results_["mean_test_score"] > 0)
+    assert len(set(tried(result, "a")[:flat])) == len(set(tried(result, "b")[:flat])) == flat
+
+
+def test_no_number_of_parameters_ends_a_search():
+    spaces = [{"a": stats.uniform(low), "b": stats.uniform(low)} for low in range(120)]
+    assert len(tried(search(lambda a, b: a + b, spaces, n_iter=6), "a")) == 6
+
+
+@pytest.mark.parametrize("error_score", [0, np.nan])
+def test_the_other_folds_steer_if_one_always_fails(error_score):
+    class Picky(Formula):
+        def fit(self, X, y=None):
+            if 0 not in X:
+                raise ValueError("a row is missing")
+            return super().fit(X)
+
+    picky, space = Picky(lambda a, b: abs(a - 0.2)), {"a": stats.uniform()}
+    result = oc.DirectSearchCV(
+        picky, space, cv=3, n_iter=14, error_score=error_score, random_state=0
+    )
+    with pytest.warns((FitFailedWarning, UserWarning)):
+        result.fit(np.arange(6).reshape(6, 1))
+    assert np.median(np.abs(np.array(tried(result, "a"))[8:] - 0.2)) < 0.03
+
+
+def test_warnings_are_not_silenced_while_a_search_runs():
+    def loss(a, b):
+        warnings.warn("from a search inside the estimator", FitFailedWarning, stacklevel=1)
+        return a
+
+    with pytest.warns(FitFailedWarning, match="inside the estimator"):
+        search(loss, {"a": [1]}, refit=False)
+
+
 def fails_above(limit):
     def loss(a, b):
         if a > limit:
@@ -204,6 +240,12 @@ def test_failures_raise_if_asked_or_if_nothing_fits():
         ([], {}, "empty list"),
         ([3], {}, "not a dict"),
         ({"a": [1]}, {"batch_size": 0}, "batch_size"),
+        ({"a": [1]}, {"batch_size": "all"}, "batch_size 'all'.*auto"),
+        ({"a": [1]}, {"max_time": -1}, "max_time must be at least 0"),
+        ({"a": [1]}, {"checkpoint": True}, "checkpoint must be a file's path"),
+        ({"a": [1]}, {"initial_params": {"a": 1}}, "initial_params must be a list of dicts"),
+        ({"a": [1]}, {"initial_params": [{"a": 1}, {"bee": 1}]}, "Invalid parameter 'bee'"),
+        ({"a": [1]}, {"initial_params": [{"a": 1}, {}], "n_iter": 1}, "Raise n_iter"),
         ({"a": [1]}, {"n_iter": 0}, "n_iter"),
         ({"a": [1]}, {"method": "drect"}, "Did you mean 'direct'"),
     ],

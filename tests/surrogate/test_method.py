@@ -26,13 +26,13 @@ def test_finds_a_minimum_of_branin_in_forty_evaluations():
     assert result.fun == pytest.approx(0.397887, abs=0.03)
 
 
-def test_starts_on_directs_lattice_and_ignores_the_budget():
+def test_starts_at_the_centre_spreads_along_every_axis_and_ignores_the_budget():
     short, long = (
         oc.minimize_surrogate(bowl, bounds=[(0, 6)] * 3, n_initial=7, maxfev=n, rng=1).history.x
         for n in (10, 14)
     )
     assert short[0].tolist() == [3, 3, 3]
-    assert set(short[:7].round(9).ravel()) == {1, 3, 5}
+    assert np.diff(np.sort(short[:7], axis=0), axis=0, prepend=0, append=6).max() < 2.5
     assert (long[:10] == short).all()
 
 
@@ -121,3 +121,22 @@ def test_thousands_of_known_points_are_put_to_use():
 def test_too_many_variables_are_refused():
     with pytest.raises(ValueError, match=r"up to 200 .* Use method"):
         oc.minimize_surrogate(pytest.fail, bounds=[(0, 1)] * 201)
+
+
+def test_the_very_end_of_a_range_may_be_evaluated():
+    assert oc.minimize_surrogate(np.sum, bounds=[(0, 1)], maxfev=8, rng=0).fun == 0
+
+
+def test_a_narrow_working_range_is_found_sooner_than_by_chance():
+    def is_found(seed):
+        start = np.random.default_rng(seed).uniform(0, 0.95)
+        result = oc.minimize_surrogate(
+            lambda x: -float(start < x[0] < start + 0.05),
+            bounds=[(0, 1)] * 3,
+            maxfev=25,
+            f_target=-1,
+            rng=seed,
+        )
+        return result.fun < 0
+
+    assert np.mean([is_found(seed) for seed in range(30)]) > 1 - 0.95**25

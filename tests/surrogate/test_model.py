@@ -7,9 +7,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from optim_compat._algorithms.surrogate import gaussian_process
-from optim_compat._algorithms.surrogate.acquisition import log_expected_improvement
 from optim_compat._algorithms.surrogate.gaussian_process import LEVEL_VARIANCE, GaussianProcess
 from optim_compat._algorithms.surrogate.geometry import Geometry
+from optim_compat._algorithms.surrogate.improvement import log_expected_improvement
+from optim_compat._algorithms.surrogate.pareto import is_on_front, open_boxes, shortfalls
 from optim_compat._algorithms.surrogate.values import ValueModel, Warp
 
 
@@ -50,10 +51,28 @@ def test_expected_improvement_equals_its_integral(gain):
 
 def test_absence_is_equally_far_from_every_value():
     points = np.array([[np.nan, 0.1], [0.0, 0.1], [0.4, 0.1], [0.4, 0.9], [0.4, np.nan]])
-    geometry = Geometry.of(points, np.array([False, True]))
-    squares = geometry.squared_distances(points, points, np.ones(2))
-    np.testing.assert_allclose(squares[0], [0, 0.25, 0.25, 1.25, 1.25])
-    np.testing.assert_allclose(squares, geometry.squared_gaps(points).sum(axis=0), atol=1e-15)
+    squares = Geometry(points, np.array([False, True])).squared_distances(points, points)
+    np.testing.assert_allclose(squares[0], [0, 0.25, 0.25, 1.25, 1.25], atol=1e-15)
+
+
+def test_leaving_one_out_equals_a_posterior_without_that_point():
+    points = np.random.default_rng(0).random((12, 2))
+    targets = np.sin(7 * points[:, 0])
+    model = GaussianProcess.fit(points, targets, np.zeros(2, bool), min_noise=0.1)
+    mean, deviation = GaussianProcess(model.kernel, points[1:], targets[1:]).predict(points[:1])
+    expected = mean[0], np.sqrt(deviation[0] ** 2 + model.kernel.noise)
+    np.testing.assert_allclose(np.array(model.leave_one_out())[:, 0], expected)
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4])
+def test_boxes_hold_once_each_point_that_the_front_does_not_dominate(objectives):
+    rng = np.random.default_rng(0)
+    values, probes = rng.random((15, objectives)), rng.random((500, 1, objectives))
+    assert ((shortfalls(values) == 0) == is_on_front(values)).all()
+    edges, lower, upper = open_boxes(values[is_on_front(values)], np.ones(objectives))
+    axes = np.arange(objectives)
+    holders = ((edges[lower, axes] < probes) & (probes < edges[upper, axes])).all(axis=2)
+    assert (holders.sum(axis=1) == ~(values <= probes).all(axis=2).any(axis=1)).all()
 
 
 def test_values_too_close_to_tell_apart_are_warped_to_one_level():

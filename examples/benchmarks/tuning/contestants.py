@@ -16,25 +16,33 @@ SAMPLERS: dict[str, Callable[[int], optuna.samplers.BaseSampler]] = {
     "random": lambda seed: optuna.samplers.RandomSampler(seed=seed),
     "direct": lambda seed: oc.DirectSampler("direct", seed=seed),
     "TPE": lambda seed: optuna.samplers.TPESampler(seed=seed),
+    "NSGA-II": lambda seed: optuna.samplers.NSGAIISampler(seed=seed),
     "GPSampler": lambda seed: optuna.samplers.GPSampler(seed=seed),
     "surrogate": lambda seed: oc.DirectSampler(seed=seed),
 }
 SEARCHERS = {"RandomizedSearchCV": RandomizedSearchCV, "DirectSearchCV": oc.DirectSearchCV}
 
 
-def run(contestant: str, task: Task, seed: int, trials: int, cache: Path | None) -> list[float]:
-    """Return the losses of one run in order, from the folder `cache` if they are there."""
-    path = cache / f"{contestant} {task.name} {seed} {trials}.json" if cache else None
+def cached(
+    cache: Path | None, runner: Callable[..., list[float]], *arguments: object
+) -> list[float]:
+    """Return the outcome of one run, from the folder `cache` if it is there."""
+    path = cache / f"{' '.join(map(str, arguments))}.json" if cache else None
     if path and path.exists():
         return list(json.loads(path.read_text()))
-    runner = _run_sampler if contestant in SAMPLERS else _run_searcher
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # poor candidates do not converge, or overflow
-        losses = runner(contestant, task, seed, trials)
+        outcome = runner(*arguments)
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(losses))
-    return losses
+        path.write_text(json.dumps(outcome))
+    return outcome
+
+
+def run(contestant: str, task: Task, seed: int, trials: int) -> list[float]:
+    """Return the losses of one run in order."""
+    runner = _run_sampler if contestant in SAMPLERS else _run_searcher
+    return runner(contestant, task, seed, trials)
 
 
 def _run_sampler(name: str, task: Task, seed: int, trials: int) -> list[float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .contestants import run
+from .contestants import cached, run
 from .task import Task
 
 BUDGETS = (20, 50)
@@ -24,7 +24,7 @@ def collect(
     for name, count in trials.items():
         losses[name] = np.full((len(tasks), seeds, count), np.nan)
         for (row, seed), _ in np.ndenumerate(losses[name][..., 0]):
-            found = run(name, tasks[row], seed, count, cache)
+            found = cached(cache, run, name, tasks[row], seed, count)
             losses[name][row, seed, : len(found)] = found
     return losses
 
@@ -46,7 +46,7 @@ def report(samplers: Sequence[str], tasks: Sequence[Task], seeds: int, cache: Pa
     print(f"Mean regret and its standard error, over {len(tasks)} tasks and {seeds} seeds\n")
     print_header("sampler", *(f"{budget} trials" for budget in BUDGETS))
     for name in samplers:
-        print_row(name, *(_mean_and_error(regret[name][..., budget - 1]) for budget in BUDGETS))
+        print_row(name, *(mean_and_error(regret[name][..., budget - 1]) for budget in BUDGETS))
 
     print(f"\nMean regret by task, at {BUDGETS[0]} / {BUDGETS[1]} trials\n")
     print_header("task", *samplers)
@@ -60,7 +60,7 @@ def report(samplers: Sequence[str], tasks: Sequence[Task], seeds: int, cache: Pa
     for row, task in enumerate(tasks):
         print_row(task.name, *(f"{score[row].mean():.4f}" for score in scores))
     print_row("mean", *(f"{score.mean():.4f}" for score in scores))
-    print_row("mean regret", *(_mean_and_error(regret[name][..., -1]) for name in CANDIDATES))
+    print_row("mean regret", *(mean_and_error(regret[name][..., -1]) for name in CANDIDATES))
 
 
 def print_header(*titles: str) -> None:
@@ -74,7 +74,9 @@ def print_row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def _mean_and_error(values: NDArray[np.float64]) -> str:
+def mean_and_error(values: NDArray[np.float64]) -> str:
     """Summarize values indexed by task and seed; the error is that due to the seeds."""
+    if values.shape[1] == 1:
+        return f"{values.mean():.4f}"
     error = np.sqrt(values.var(axis=1, ddof=1).mean() / values.size)
     return f"{values.mean():.4f} ± {error:.4f}"

@@ -55,6 +55,9 @@ class Task:
     scoring: str
     space: Space
 
+    def __str__(self) -> str:
+        return self.name
+
     def space_for(self, seed: int) -> Space:
         """Return the shifted space that every sampler gets for this seed."""
         return self.space.shifted(np.random.default_rng([seed, zlib.crc32(self.name.encode())]))

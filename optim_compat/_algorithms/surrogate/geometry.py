@@ -1,51 +1,79 @@
 """Distances between points that mix numbers, categories and absent parameters."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Array, Mask
 
+_REACH = 3.5  # ranges from the centre; a value that the user has fixed may lie far outside
+_MAX_ANGLE = 3.0  # short of half a turn, past which an arc would come back
 
-class Geometry(NamedTuple):
-    """Which parameters have no order, and which ordered ones may be absent.
 
-    Two categories are 1 apart. An optional parameter runs along an arc of length 1, whose centre
-    stands for its absence, so that a point without it is equally far from all its values.
+class Geometry:
+    """Coordinates for points like `points`, in which distances are Euclidean.
+
+    Two categories are 1 apart. A number that some of `points` lack runs along an arc of length 1,
+    whose centre stands for its absence, so that a point without it is equally far from all its
+    values.
+
+    Attributes
+    ----------
+    columns
+        The parameter to which each coordinate belongs.
     """
 
-    categorical: Mask
-    optional: Mask
+    def __init__(self, points: Array, categorical: Mask) -> None:
+        self.categorical = categorical
+        optional = np.isnan(points).any(axis=0)
+        self._plain = np.flatnonzero(~categorical & ~optional)
+        self._optional = np.flatnonzero(~categorical & optional)
+        self._unordered = np.flatnonzero(categorical)
+        # A coordinate for each category that is known, and one for all that are not.
+        codes = np.sort(_codes(points[:, categorical]), axis=0)
+        self._owners, rows = np.nonzero(np.diff(codes, axis=0, prepend=-np.inf).T)
+        self._categories = codes[rows, self._owners]
+        self._firsts = np.flatnonzero(np.diff(self._owners, prepend=-1))
+        known = self._unordered[self._owners]
+        self.columns = np.concatenate(
+            [self._plain, self._optional, self._optional, known, self._unordered]
+        )
 
-    @classmethod
-    def of(cls, points: Array, categorical: Mask) -> "Geometry":
-        """Return the geometry in which the parameters that some points lack are optional."""
-        return cls(categorical, np.isnan(points).any(axis=0) & ~categorical)
+    def embed(self, points: Array) -> Array:
+        """Return the coordinates of each point."""
+        parts = [np.fmin(np.maximum(points[:, self._plain] - 0.5, -_REACH), _REACH)]
+        parts[0][np.isnan(points[:, self._plain])] = 0
+        if len(self._optional):
+            optional = points[:, self._optional]
+            present = ~np.isnan(optional)
+            angles = np.clip(2 * optional[present] - 1, -_MAX_ANGLE, _MAX_ANGLE)
+            arcs = np.zeros((2, *optional.shape))
+            arcs[0][present], arcs[1][present] = np.sin(angles) / 2, np.cos(angles) / 2
+            parts.extend(arcs)
+        if len(self._unordered):
+            matches = _codes(points[:, self._unordered])[:, self._owners] == self._categories
+            is_new = ~np.logical_or.reduceat(matches, self._firsts, axis=1)
+            parts += [matches / math.sqrt(2), is_new / math.sqrt(2)]
+        return np.concatenate(parts, axis=1)
 
-    def squared_distances(self, left: Array, right: Array, weights: Array) -> Array:
-        """Return the weighted sum of squared gaps from each row of `left` to each of `right`."""
-        left, right = self._embed(left), self._embed(right)
-        scale = np.sqrt(np.append(weights * ~self.categorical, weights[self.optional]))
-        squares = cdist(left * scale, right * scale, "sqeuclidean")
-        for column in np.flatnonzero(self.categorical):
-            squares += weights[column] * (left[:, column, np.newaxis] != right[:, column])
-        return squares
+    def squared_distances(self, left: Array, right: Array) -> Array:
+        """Return the squared distance from each point of `left` to each of `right`."""
+        return squared_distances(self.embed(left), self.embed(right))
 
-    def squared_gaps(self, points: Array) -> Array:
-        """Return a matrix for each parameter, of the squared gaps between the points."""
-        coordinates, dimension = self._embed(points).T, len(self.categorical)
-        squares = (coordinates[:, :, np.newaxis] - coordinates[:, np.newaxis, :]) ** 2
-        gaps = squares[:dimension]
-        gaps[self.categorical] = gaps[self.categorical] != 0
-        gaps[self.optional] += squares[dimension:]
-        return gaps
 
-    def _embed(self, points: Array) -> Array:
-        # A value that the user has fixed may lie far outside its range.
-        centred = np.clip(points, -3, 4) - 0.5
-        angles = np.clip(2 * centred[:, self.optional], -3, 3)
-        centred[:, self.optional] = np.sin(angles) / 2
-        coordinates = np.concatenate([centred, np.cos(angles) / 2], axis=1)
-        absent = np.append(9.0 * self.categorical, np.zeros(angles.shape[1]))
-        return np.where(np.isnan(coordinates), absent, coordinates)
+def squared_distances(left: Array, right: Array) -> Array:
+    """Return the squared distances between rows of coordinates, by one product of matrices."""
+    squares = left @ (-2 * right.T)
+    squares += np.einsum("ij,ij->i", left, left)[:, np.newaxis]
+    squares += np.einsum("ij,ij->i", right, right)
+    return np.abs(squares, out=squares)  # rounding can leave a zero just below 0
+
+
+def typical_width(points: Array) -> float:
+    """Return how many parameters a point has on average, and at least 1."""
+    return max(np.count_nonzero(~np.isnan(points)) / max(len(points), 1), 1.0)
+
+
+def _codes(positions: Array) -> Array:
+    """Return numbers that are equal for the same category, absence being one."""
+    return np.fmax(positions.round(9), -1.0)

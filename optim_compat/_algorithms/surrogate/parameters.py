@@ -7,12 +7,15 @@ A point holds one position for each parameter, and NaN where a parameter is abse
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.arrays import Array, Indices, Mask
+
+_KEY_RESOLUTION = 2.0**40  # with a power of two, no simple fraction lands on a tie of `rint`
 
 
 class Range(NamedTuple):
@@ -36,19 +39,24 @@ class Range(NamedTuple):
             return 1
         return round((self.high - self.low) / self.step) + 1 if self.step else math.inf
 
+    @property
+    def is_even(self) -> bool:
+        """Whether all numbers have the same share of [0, 1]."""
+        return not (self.step and self.log)
+
     def to_unit(self, numbers: ArrayLike) -> Array:
         """Return positions, which lie outside [0, 1] for numbers outside the range."""
         start, end = self._ends()
-        return (self._scaled(numbers) - start) / ((end - start) or 1.0)
+        return (self._scaled(numbers) - start) / (end - start + (end == start))
 
     def from_unit(self, positions: ArrayLike) -> Array:
         """Return the nearest numbers of the range."""
         start, end = self._ends()
-        scaled = start + np.clip(np.asarray(positions, float), 0, 1) * (end - start)
+        scaled = start + np.minimum(np.maximum(positions, 0.0), 1.0) * (end - start)
         numbers = np.exp(scaled) if self.log else 2 * scaled
-        if self.step:
+        if np.count_nonzero(self.step):
             numbers = self.low + self.step * np.rint((numbers - self.low) / self.step)
-        return np.clip(numbers, self.low, self.high)
+        return np.asarray(np.minimum(np.maximum(numbers, self.low), self.high))
 
     def first_numbers(self, limit: int) -> Array:
         """Return all the numbers, or `limit` of them if there are more."""
@@ -69,6 +77,7 @@ class Levels:
     """The indices of ordered choices, each with a share of [0, 1] that follows its weight."""
 
     categorical = False
+    is_even = False
 
     def __init__(self, weights: ArrayLike) -> None:
         shares = np.asarray(weights, float) / np.sum(weights)
@@ -92,11 +101,30 @@ class Levels:
 Parameter = Range | Levels
 
 
+def in_groups(parameters: Sequence[Parameter]) -> list[tuple[list[int], Parameter]]:
+    """Return groups of columns, each with one parameter that converts them all in one call."""
+    kinds: dict[object, list[int]] = {}
+    for column, each in enumerate(parameters):
+        kind = (each.log, each.step > 0) if isinstance(each, Range) else each
+        kinds.setdefault(kind, []).append(column)
+    groups: list[tuple[list[int], Parameter]] = []
+    for columns in kinds.values():
+        joint = parameters[columns[0]]
+        if isinstance(joint, Range):
+            fields: Any = np.array([parameters[column] for column in columns]).T
+            joint = Range(fields[0], fields[1], fields[2], joint.log)
+        groups.append((columns, joint))
+    return groups
+
+
+Rule = Callable[[Array], Indices]
+
+
 class Condition(NamedTuple):
     """How the parameters before one decide its range, or that it is absent (None)."""
 
     variants: Sequence[Parameter | None]
-    choose: Callable[[Array], Indices]  # points -> indices into `variants`
+    choose: Rule  # points -> indices into `variants`; asked once for all who share it
 
 
 @dataclass(frozen=True)
@@ -104,35 +132,47 @@ class MixedSpace:
     """Numbers and categories, some of them conditional, in the order in which they are chosen.
 
     The core's `Space` is a box, in which every point has every variable and all are ordered.
-    `conditions` and `fixed` (positions that are already decided) are keyed by column.
+
+    `conditions` and `fixed` (positions that are already decided) are keyed by column. Points keep
+    `margin`, a share of the range, away from the ends of every continuous range.
     """
 
     parameters: Sequence[Parameter]
     conditions: Mapping[int, Condition] = field(default_factory=dict)
     fixed: Mapping[int, float] = field(default_factory=dict)
+    margin: float = 0.0
 
-    @property
+    @cached_property
     def categorical(self) -> Mask:
         """Which parameters have no order."""
         return np.array([parameter.categorical for parameter in self.parameters], bool)
 
+    @cached_property
+    def narrowed(self) -> set[int]:
+        """The free columns in which some points have only a part of the range."""
+        return {
+            column
+            for column, (variants, _) in self.conditions.items()
+            if column not in self.fixed
+            and any(each not in (None, self.parameters[column]) for each in variants)
+        }
+
     def snap(self, positions: Array) -> Array:
         """Return the point of the space that each row of `positions` stands for."""
-        points = np.clip(positions, 0, 1)
-        for column, parameter in enumerate(self.parameters):
-            for rows, variant in self._variants(column, points):
-                wanted = points[rows, column]
-                if variant is None:
-                    points[rows, column] = np.nan
-                elif column in self.fixed:
-                    points[rows, column] = self.fixed[column]
-                elif variant != parameter:
-                    # Spread those that miss the narrower range over it, not onto its ends.
-                    inner = variant.to_unit(parameter.from_unit(wanted))
-                    inner = np.where((inner < 0) | (inner > 1), wanted, inner)
-                    points[rows, column] = parameter.to_unit(variant.from_unit(inner))
-                else:
-                    points[rows, column] = parameter.to_unit(parameter.from_unit(wanted))
+        wanted = np.clip(positions, 0, 1)
+        points = np.empty_like(wanted)
+        for columns, joint in self._groups:
+            points[:, columns] = joint.to_unit(self._numbers(joint, wanted[:, columns]))
+        points[:, list(self.fixed)] = list(self.fixed.values())
+        for columns, (variants, choose) in self._blocks:
+            chosen = choose(points)
+            if (column := columns[0]) in self.narrowed:
+                for index in set(chosen.tolist()):
+                    if (variant := variants[index]) not in (None, self.parameters[column]):
+                        rows = chosen == index
+                        points[rows, column] = self._within(variant, column, wanted[rows, column])
+            is_absent = np.array([variant is None for variant in variants])[chosen]
+            points[np.flatnonzero(is_absent)[:, np.newaxis], columns] = np.nan
         return points
 
     def first_points(self, limit: int) -> Array:
@@ -153,6 +193,8 @@ class MixedSpace:
 
     def variant(self, column: int, point: Array) -> Parameter | None:
         """Return the range that a parameter has at `point`, or None if it is absent there."""
+        if math.isnan(point[column]):
+            return None
         return self._variants(column, point[np.newaxis])[0][1]
 
     def _variants(self, column: int, points: Array) -> list[tuple[slice | Mask, Parameter | None]]:
@@ -162,9 +204,41 @@ class MixedSpace:
         chosen = choose(points)
         return [(chosen == index, variants[index]) for index in np.unique(chosen)]
 
+    @cached_property
+    def _groups(self) -> list[tuple[list[int], Parameter]]:
+        return in_groups(self.parameters)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[list[int], Condition]]:
+        """The conditions in order, with columns that only come and go together as one."""
+        blocks: dict[object, tuple[list[int], Condition]] = {}
+        for column, condition in sorted(self.conditions.items()):
+            absences = tuple(variant is None for variant in condition.variants)
+            if column in self.narrowed:
+                blocks[column] = [column], condition
+            elif any(absences):
+                key = id(condition.choose), absences
+                blocks.setdefault(key, ([], condition))[0].append(column)
+        return list(blocks.values())
+
+    def _numbers(self, parameter: Parameter, positions: Array) -> Array:
+        if not self.margin or isinstance(parameter, Levels) or np.count_nonzero(parameter.step):
+            return parameter.from_unit(positions)
+        numbers = parameter.from_unit(np.clip(positions, self.margin, 1 - self.margin))
+        low, high = parameter.low, parameter.high  # rounding can undo a narrow range's margin
+        return np.asarray(np.clip(numbers, np.nextafter(low, high), np.nextafter(high, low)))
+
+    def _within(self, variant: Any, column: int, positions: Array) -> Array:
+        """Spread the positions that miss a narrower range over it, not onto its ends."""
+        parameter = self.parameters[column]
+        inner = variant.to_unit(parameter.from_unit(positions))
+        inner = np.where((inner < 0) | (inner > 1), positions, inner)
+        return parameter.to_unit(self._numbers(variant, inner))
+
 
 def point_keys(points: Array) -> list[bytes]:
     """Return a hashable key for each point, the same for points that differ only by rounding."""
-    # With a power of two, no simple fraction lands on a tie of `rint`.
-    whole = np.rint(np.where(np.isnan(points), -9.0, np.clip(points, -8, 8)) * 2.0**40)
-    return [row.tobytes() for row in whole.astype(np.int64)]
+    # Absence goes below every position, and adding 0 turns -0 into 0.
+    whole = np.rint(np.fmax(np.clip(points, -8, 8), -9.0) * _KEY_RESOLUTION) + 0.0
+    rows = np.ascontiguousarray(whole).view(f"V{whole.itemsize * whole.shape[1]}")
+    return list(rows.ravel().tolist())

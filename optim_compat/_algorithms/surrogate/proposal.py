@@ -1,47 +1,65 @@
 """Choose the next point. This is a pure function of the random stream and the evidence."""
 
-from collections.abc import Callable
+import math
+from functools import cached_property
 
 import numpy as np
 
 from ..._core.arrays import Array, Mask
 from .acquisition import Acquisition
+from .branches import in_branch, neglected_branch
+from .candidates import Penalty, Untried, neighbours, stratified
 from .evidence import Evidence
-from .geometry import Geometry
+from .feasibility import Feasibility
+from .geometry import Geometry, typical_width
 from .parameters import MixedSpace, point_keys
 
-MAX_MODELLED = 300  # finished points; this bounds the time and memory of a proposal
-MAX_PENDING = 64
-SMALL_SPACE = 1000  # a space of up to this many points can be listed in full
+# These bound the time and memory of a proposal.
+MAX_MODELLED = 300  # finished points, if one model is fitted; several get fewer
+MAX_PENDING = 64  # the latest; older ones are only kept from being repeated
+FULL_EFFORT_WIDTH = 50  # parameters; with more, there are fewer candidates and modelled points
+LEAST_EFFORT = 0.2  # with fewer candidates than this share, the model would hardly steer
+REVISION_EFFORT = 0.25  # a trial may be revised once for each of its parameters
 
+LEAST_OPENING = 3  # points; fewer cannot show a curve
+PARAMETERS_PER_OPENING_POINT = 4  # the model explores well enough to take over early
 DESIGN_CANDIDATES = 10  # more would drive the first points into the corners
+
+# More candidates find the acquisition's peak more exactly, which is not worth their time.
 GLOBAL_CANDIDATES = 300
 LOCAL_CANDIDATES = 300
 REFINING_CANDIDATES = 100
-PARENTS = 5
+PARENTS = 5  # more keep rival optima alive, at the cost of the best one's polish
+# The shortest and longest steps from a parent, as shares of a range: each round looks closer.
 LOCAL_STEPS = (0.01, 0.4)
 REFINING_STEPS = [(0.0025, 0.2), (0.0006, 0.1)]
 
-COVER_EVERY = 5
-STALLED_EVALUATIONS = 8  # and one more for each parameter
-STALLED_SHARE = 0.01
+COVER_EVERY = 5  # points, once stalled; more often would cost the last digits of a smooth optimum
+STALLED_EVALUATIONS = 8  # and one more for each parameter: about what one step forward takes
+STALLED_SHARE = 0.01  # of the progress so far; less is polish
 
 
 def propose(
-    space: MixedSpace,
-    evidence: Evidence,
-    rng: np.random.Generator,
-    n_initial: float | None = None,
-    penalty: Callable[[Array], Array] | None = None,
+    space: MixedSpace, evidence: Evidence, rng: np.random.Generator, n_initial: float | None = None
 ) -> Array | None:
-    """Return a point that is neither finished nor pending, or None if there is none.
+    """Return a point that is neither finished nor pending, or None if there is none."""
+    return Proposer(evidence, space.categorical, rng, n_initial).propose(space)
+
+
+def opening_size(points: Array) -> int:
+    """Return how many points like these are spread out before the models steer, by default."""
+    return LEAST_OPENING + int(typical_width(points)) // PARAMETERS_PER_OPENING_POINT
+
+
+class Proposer:
+    """Chooses one point, and chooses again with the same models if the space turns out narrower.
 
     Parameters
     ----------
-    space : MixedSpace
-        Where to search.
     evidence : Evidence
         The finished and pending points.
+    categorical : array of bool
+        Which parameters have no order.
     rng : numpy.random.Generator
         The only source of randomness.
     n_initial : int, optional
@@ -49,138 +67,130 @@ def propose(
     penalty : callable, optional
         Maps points to numbers. Only the candidates with the least are considered.
     """
-    dimension = len(space.parameters)
-    if n_initial is None:
-        n_initial = 3 + dimension // 4
-    candidates = _Candidates(space, evidence.taken, penalty, rng)
-    # Points far outside a range that has since been changed would only mislead the models.
-    is_far = (np.abs(evidence.points - 0.5) > 1).any(axis=1)
-    evidence = evidence.subset(np.flatnonzero(~is_far), evidence.pending)
-    count = len(evidence.taken)
-    if count < n_initial or not evidence.is_informative:
-        return _spread_out(candidates, evidence, rng)
-    if count % COVER_EVERY == 0 and evidence.has_stalled(
-        STALLED_EVALUATIONS + dimension, STALLED_SHARE
-    ):
-        # A model that is sure of itself can be wrong. This makes the search dense, as DIRECT's is.
-        return _spread_out(candidates, evidence, rng)
-
-    evidence = _most_relevant(evidence, space.categorical, rng)
-    acquisition = Acquisition(evidence, space.categorical)
-    parents = evidence.points[evidence.ranking()[:PARENTS]]
-    pool = candidates.among(
-        np.concatenate(
-            [
-                rng.random((GLOBAL_CANDIDATES, dimension)),
-                _neighbours(space, parents, LOCAL_CANDIDATES, LOCAL_STEPS, rng),
-            ]
-        )
-    )
-    if not len(pool):
-        return None
-    promise = acquisition(pool)
-    for steps in REFINING_STEPS:
-        leaders = pool[np.argsort(-promise)[:PARENTS]]
-        extra = candidates.as_good(_neighbours(space, leaders, REFINING_CANDIDATES, steps, rng))
-        pool, promise = np.concatenate([pool, extra]), np.append(promise, acquisition(extra))
-    return np.array(pool[promise.argmax()])
-
-
-class _Candidates:
-    """Turns positions into untried points of the least penalty."""
 
     def __init__(
         self,
-        space: MixedSpace,
-        taken: Array,
-        penalty: Callable[[Array], Array] | None,
+        evidence: Evidence,
+        categorical: Mask,
         rng: np.random.Generator,
+        n_initial: float | None = None,
+        penalty: Penalty | None = None,
     ) -> None:
-        self.space, self._rng = space, rng
-        self._taken = set(point_keys(taken))
-        self._penalty = penalty or (lambda points: np.zeros(len(points)))
-        self._least_penalty = 0.0
+        self._categorical, self._rng = categorical, rng
+        self._untried = Untried(evidence.taken, penalty)
+        self._effort = min(max(FULL_EFFORT_WIDTH / len(categorical), LEAST_EFFORT), 1.0)
+        # Points far outside a range that has since been changed would only mislead the models.
+        if (is_far := ((evidence.points < -0.5) | (evidence.points > 1.5)).any(axis=1)).any():
+            evidence = evidence.subset(~is_far, evidence.pending)
+        self._evidence = evidence
+        count, recent = len(evidence.taken), evidence.taken[-MAX_MODELLED:]
+        window = STALLED_EVALUATIONS + int(typical_width(recent))
+        self._spreads = (
+            count < (opening_size(recent) if n_initial is None else n_initial)
+            or evidence.is_flat
+            # A model that is sure of itself can be wrong. This makes the search dense.
+            or (count % COVER_EVERY == 0 and evidence.has_stalled(window, STALLED_SHARE))
+        )
+        self._branch = None if self._spreads else neglected_branch(evidence)
 
-    def among(self, positions: Array) -> Array:
-        """Return candidates from `positions`, or failing that from anywhere in the space."""
-        points = self._untried(self.space.snap(positions))
-        if not (self._penalty(points) == 0).any():
-            anywhere = self._rng.random((GLOBAL_CANDIDATES, positions.shape[1]))
-            points = np.concatenate([points, self._untried(self.space.snap(anywhere))])
-        if not (self._penalty(points) == 0).any():
-            # A list of more points than are taken must hold an untried one.
-            listed = self.space.first_points(len(self._taken) + SMALL_SPACE)
-            points = np.concatenate([points, self._untried(listed)])
-        penalties = self._penalty(points)
-        self._least_penalty = penalties.min(initial=np.inf)
-        return points[penalties == self._least_penalty]
+    def propose(self, space: MixedSpace, earlier: Array | None = None) -> Array | None:
+        """Return an untried point of `space`, or None. It revises the `earlier` one, if given."""
+        if earlier is not None:
+            kept = self._untried.as_good(space, np.nan_to_num(earlier[np.newaxis], nan=0.5))
+            if point_keys(kept) == point_keys(earlier[np.newaxis]):
+                return earlier
+        if self._spreads:
+            return self._spread_out(space)
+        rng, effort, parents, rounds = self._rng, self._effort, self._parents, REFINING_STEPS
+        if earlier is not None:
+            effort, rounds = effort * REVISION_EFFORT, rounds[:1]
+            parents = np.vstack([earlier, parents])
+        anywhere = rng.random((math.ceil(effort * GLOBAL_CANDIDATES), len(space.parameters)))
+        near = neighbours(space, parents, math.ceil(effort * LOCAL_CANDIDATES), LOCAL_STEPS, rng)
+        pool = self._untried.among(space, np.concatenate([anywhere, near]), rng)
+        if not len(pool):
+            return None
+        if (belongs := in_branch(pool, self._branch)).any():
+            pool = pool[belongs]
+        else:  # it is used up, or the trial has gone another way
+            self._leave_branch()
+        if self._branch is not None and len(self._modelled.taken) < LEAST_OPENING:
+            return np.array(pool[0])
+        promise = self._acquisition(pool)
+        for steps in rounds:
+            leaders = pool[np.argsort(-promise)[:PARENTS]]
+            near = neighbours(space, leaders, math.ceil(effort * REFINING_CANDIDATES), steps, rng)
+            extra = self._untried.as_good(space, near)
+            extra = extra[in_branch(extra, self._branch)]
+            pool = np.concatenate([pool, extra])
+            promise = np.append(promise, self._acquisition(extra))
+        return np.array(pool[promise.argmax()])
 
-    def as_good(self, positions: Array) -> Array:
-        """Return further candidates, none with more penalty than those from `among`."""
-        points = self._untried(self.space.snap(positions))
-        return points[self._penalty(points) <= self._least_penalty]
+    def _spread_out(self, space: MixedSpace) -> Array | None:
+        """Return the centre first, then points that are far from all taken, on every axis."""
+        rng, evidence, width = self._rng, self._evidence, len(space.parameters)
+        if not len(evidence.taken):
+            pool = self._untried.among(space, np.full((1, width), 0.5), rng)
+            return np.array(pool[0]) if len(pool) else None
+        pool = self._untried.among(
+            space, stratified(space, evidence.taken, DESIGN_CANDIDATES, rng), rng
+        )
+        if not len(pool):
+            return None
+        # One bad point may be chance; more may mark a region to keep out of.
+        if evidence.feasible.any() and (~evidence.feasible).sum() > 1:
+            if not (is_likely := self._feasibility.is_likely(pool)).any():
+                anywhere = rng.random((math.ceil(self._effort * GLOBAL_CANDIDATES), width))
+                pool = np.concatenate([pool, self._untried.as_good(space, anywhere)])
+                is_likely = self._feasibility.is_likely(pool)
+            pool = pool[is_likely] if is_likely.any() else pool
+        pool, taken = pool[:DESIGN_CANDIDATES], evidence.taken[-MAX_MODELLED:]
+        squares = Geometry(taken, self._categorical).squared_distances(pool, taken)
+        crowding = ((squares + np.finfo(float).eps) ** -2).sum(axis=1)
+        return np.array(pool[crowding.argmin()])
 
-    def _untried(self, points: Array) -> Array:
-        rows = {key: row for row, key in enumerate(point_keys(points)) if key not in self._taken}
-        return points[list(rows.values())]
+    def _leave_branch(self) -> None:
+        self._branch = None
+        for name in ("_modelled", "_parents", "_feasibility", "_acquisition"):
+            vars(self).pop(name, None)
 
+    @cached_property
+    def _parents(self) -> Array:
+        """The points to look near, best first; with several objectives, all of the front."""
+        evidence = self._modelled
+        ranking = evidence.ranking()
+        if evidence.objectives.shape[1] > 1:
+            front = ranking[evidence.feasible[ranking] & (evidence.scores[ranking] == 0)]
+            if len(front) > PARENTS:
+                return evidence.points[self._rng.permutation(front)]
+        return evidence.points[ranking[:PARENTS]]
 
-def _spread_out(
-    candidates: _Candidates, evidence: Evidence, rng: np.random.Generator
-) -> Array | None:
-    """Return the centre first, then centres of DIRECT's boxes that are far from all taken."""
-    space, taken = candidates.space, evidence.taken
-    dimension, categorical = len(space.parameters), space.categorical
-    if not len(taken):
-        return np.array(candidates.among(np.full((1, dimension), 0.5))[0])
-    boxes = 3  # along each side; divided again before they can run short, or stay too coarse
-    while boxes ** np.clip((~categorical).sum(), 1, 2) <= len(taken):
-        boxes *= 3
-    positions = rng.random((DESIGN_CANDIDATES, dimension))
-    centres = (np.floor(positions * boxes) + 0.5) / boxes
-    pool = candidates.among(np.where(categorical, positions, centres))
-    if not len(pool):
-        return None
-    geometry, weights = Geometry.of(pool, categorical), np.ones(dimension)
-    squares = geometry.squared_distances(pool, taken[-MAX_MODELLED:], weights)
-    crowding = ((squares + 1e-12) ** -2).sum(axis=1)
-    bad = np.append(~evidence.feasible, np.zeros(len(evidence.pending), bool))[-MAX_MODELLED:]
-    # One failure may be chance; two side by side mark a region to keep out of.
-    doomed = bad[squares.argsort(axis=1)[:, :2]].sum(axis=1) == 2
-    return np.array(pool[np.lexsort((crowding, doomed & evidence.feasible.any()))[0]])
+    @cached_property
+    def _feasibility(self) -> Feasibility:
+        return Feasibility(self._modelled, self._categorical, self._rng)
 
+    @cached_property
+    def _acquisition(self) -> Acquisition:
+        return Acquisition(self._modelled, self._categorical, self._feasibility)
 
-def _neighbours(
-    space: MixedSpace,
-    parents: Array,
-    count: int,
-    steps: tuple[float, float],
-    rng: np.random.Generator,
-) -> Array:
-    """Return positions that differ from a parent, the first most often, in a few parameters."""
-    shape = (count, len(space.parameters))
-    starts = parents[(len(parents) * rng.random(count) ** 2).astype(int)]
-    anywhere = rng.random(shape)
-    starts = np.where(np.isnan(starts), anywhere, starts)
-    sizes = np.exp(rng.uniform(np.log(steps[0]), np.log(steps[1]), (count, 1)))
-    moved = np.where(space.categorical, anywhere, starts + sizes * rng.normal(size=shape))
-    chances = rng.random((count, 1)) * np.where(space.categorical, 0.4, 1.0)
-    changed = rng.random(shape) < chances
-    changed[np.arange(count), rng.integers(shape[1], size=count)] = True
-    return np.where(changed, moved, starts)
-
-
-def _most_relevant(evidence: Evidence, categorical: Mask, rng: np.random.Generator) -> "Evidence":
-    """Keep the best points, the latest, those nearest to the best, and a sample of the rest."""
-    count = len(evidence.points)
-    rows = np.arange(count)
-    if count > MAX_MODELLED:
-        ranking, points = evidence.ranking(), evidence.points
-        geometry, weights = Geometry.of(points, categorical), np.ones(len(categorical))
-        squares = geometry.squared_distances(points[ranking[:1]], points, weights)
-        nearest = np.argsort(squares[0], kind="stable")
-        share = MAX_MODELLED // 5
-        priority = rng.random(count)
-        priority[np.concatenate([ranking[:share], nearest[:share], rows[-share:]])] = -1
-        rows = np.sort(np.argsort(priority, kind="stable")[:MAX_MODELLED])
-    return evidence.subset(rows, evidence.pending[-MAX_PENDING:])
+    @cached_property
+    def _modelled(self) -> Evidence:
+        """The best points, the latest, those nearest to the best, and a sample of the rest."""
+        evidence, branch = self._evidence, self._branch
+        if branch is not None:  # beside the leader's, all its values might look like disasters
+            pending = evidence.pending[in_branch(evidence.pending, branch)]
+            evidence = evidence.subset(in_branch(evidence.points, branch), pending)
+        models = evidence.objectives.shape[1] + evidence.failed.any() + evidence.broken.any()
+        limit = int(MAX_MODELLED * math.sqrt(self._effort / models))
+        points, rows = evidence.points, np.arange(len(evidence.points))
+        if len(points) > limit:
+            ranking, share = evidence.ranking(), limit // 5
+            best = points[ranking[0]]
+            present = ~np.isnan(best)
+            gaps = np.abs(points[:, present] - best[present])
+            gaps = np.where(self._categorical[present], gaps != 0, np.fmin(gaps, 1))
+            nearest = np.argsort((gaps**2).sum(axis=1), kind="stable")
+            priority = self._rng.random(len(points))
+            priority[np.concatenate([ranking[:share], nearest[:share], rows[-share:]])] = -1
+            rows = np.sort(np.argsort(priority, kind="stable")[:limit])
+        return evidence.subset(rows, evidence.pending[-MAX_PENDING:])

@@ -12,14 +12,16 @@ OPTIMISM = 0.2  # unexplored places are expected to be this many standard deviat
 
 
 class Warp:
-    """Standardizes values on a log scale, on which disasters cannot hide the good ones' order."""
+    """Standardizes values on a log scale, on which disasters cannot hide the good ones' order.
 
-    def __init__(self, values: Array) -> None:
+    The scale follows the values as they close in on the best, but keeps `usual` in view, if given.
+    """
+
+    def __init__(self, values: Array, usual: float = -np.inf) -> None:
         self._least = values[np.isfinite(values)].min(initial=np.finfo(float).max)
         excess = self._excess(values)
-        self._typical = (
-            np.quantile(excess[excess > 0], 0.5, method="lower") if excess.any() else 1.0
-        )
+        typical = np.quantile(excess[excess > 0], 0.5, method="lower") if excess.any() else 1.0
+        self._typical = max(typical, float(self._excess(np.array(usual))))
         logs = self._logs(values)
         self._mean, self._deviation = logs.mean(), logs.std() if np.ptp(logs) else 1.0
 
@@ -43,8 +45,10 @@ class Warp:
 class ValueModel:
     """A Gaussian process, `process`, fitted to `targets`, which are the warped values."""
 
-    def __init__(self, points: Array, values: Array, categorical: Mask) -> None:
-        self.warp = Warp(values)
+    def __init__(
+        self, points: Array, values: Array, categorical: Mask, usual: float = -np.inf
+    ) -> None:
+        self.warp = Warp(values, usual)
         self.targets = self.warp(values)
         self.process = GaussianProcess.fit(points, self.targets, categorical)
 

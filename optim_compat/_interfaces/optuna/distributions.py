@@ -1,6 +1,7 @@
 """From Optuna's distributions to ranges, and from their numbers back to values."""
 
 import copy
+import math
 from typing import Any, TypeVar
 
 from optuna.distributions import (
@@ -49,7 +50,10 @@ def _merged(distribution: _Distribution) -> _Distribution:
         return distribution
     choices = distribution.choices
     try:
-        distinct = tuple(dict.fromkeys(choices))
+        # To a study, all NaNs are equal too.
+        distinct = tuple(
+            dict.fromkeys(math.nan if isinstance(c, float) and c != c else c for c in choices)
+        )
     except TypeError:  # lists and the like cannot be hashed
         firsts = {int(distribution.to_internal_repr(choice)) for choice in choices}
         distinct = tuple(choices[index] for index in sorted(firsts))

@@ -1,37 +1,62 @@
 """``DirectSampler``."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
+from ..._algorithms.surrogate.parameters import Range
+from ..._core import checks
 from ..._core.records import check_format
 from ..._run.options import read_seed
-from ..._tuning.planning import plan_trial
-from ..._tuning.trials import Setting
+from ..._tuning.planning import Plan, Planner
+from ..._tuning.trials import Trial
 from ..._tuning.tuner import Tuner
 from .distributions import range_of, value_of
-from .study import StudyReader, own_trial, read_plan, settings_of, write_plan
+from .study import (
+    StudyReader,
+    own_trial,
+    read_plan,
+    settings_of,
+    stored_plan,
+    write_constraints,
+    write_plan,
+)
 
-_FORMAT = 1
-_ATTEMPTS = 4
+_FORMAT = 2  # 1 had no constraints_func
+_ATTEMPTS = 4  # at a plan that no other process has; each is far less likely to clash
+
+
+@dataclass
+class _Course:
+    """A trial's plan, as it is `stored`, the `others` it allows for, and the names `kept` to."""
+
+    stored: object
+    plan: Plan
+    others: Sequence[Trial] | None = None
+    kept: set[str] = field(default_factory=set)
 
 
 class DirectSampler(BaseSampler):
-    """An Optuna sampler for single-objective studies, which runs any of the methods.
+    """An Optuna sampler for studies of one objective or several, which runs any of the methods.
 
     Parameters
     ----------
     method : str, default "surrogate"
-        ``surrogate`` handles conditional and changing spaces, pruning and constraints. The others
-        (``auto``, ``direct``, ``hybrid``, ``gps``, ``eps``, ``ops``) are for fixed spaces, and
-        give a space-filling point whenever they have none ready.
+        ``surrogate`` handles conditional and changing spaces, pruning, constraints and several
+        objectives. The others are for one objective on a fixed space, and give a space-filling
+        point whenever they have none ready.
     seed : int, optional
         The same seed gives the same trials in a sequential study, however often it is resumed.
+    constraints_func : callable, optional
+        Takes a ``FrozenTrial`` that is complete or pruned, and returns a sequence of numbers. The
+        trial is feasible if none is above 0.
     **options
         The method's own options, such as ``n_initial`` for ``surrogate``.
 
@@ -50,12 +75,23 @@ class DirectSampler(BaseSampler):
     """
 
     def __init__(
-        self, method: str = "surrogate", *, seed: int | None = None, **options: Any
+        self,
+        method: str = "surrogate",
+        *,
+        seed: int | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        **options: Any,
     ) -> None:
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(
+                "constraints_func must be a function that takes a trial, not "
+                f"{checks.describe(constraints_func)}."
+            )
         source = {"seed": seed, "rng": options.pop("rng", None)}
         self._tuner = Tuner(method, read_seed(source), options)
-        self._reader = StudyReader()
-        self._lock = threading.Lock()
+        self._constraints_func = constraints_func
+        self._planner, self._reader = Planner(self._tuner), StudyReader()
+        self._lock, self._per_thread = threading.Lock(), threading.local()
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -70,18 +106,27 @@ class DirectSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """Return a value for each parameter of `search_space`."""
-        if len(study.directions) > 1:
+        if len(study.directions) > 1 and self._tuner.replays:
             raise ValueError(
-                f"DirectSampler optimizes one objective, but this study has {len(study.directions)}"
-                " and so is multi-objective. Combine them into one, or use Optuna's TPESampler."
+                f"Method {self._tuner.method.name!r} optimizes one objective, but this study has "
+                f"{len(study.directions)}. For a multi-objective study, use method='surrogate'."
             )
         if not search_space:
             return {}
-        plan = read_plan(trial)
-        if not _still_holds(plan, trial, search_space):
+        wanted = {name: range_of(each) for name, each in search_space.items()}
+        # The thread's latest course is only a cache of what the study holds.
+        course: _Course | None = getattr(self._per_thread, "course", None)
+        if (stored := stored_plan(trial)) is None or course is None or course.stored != stored:
+            course = _Course(stored, Plan(read_plan(trial)))
+        given = settings_of(trial, course.kept)
+        if course.plan.offers(wanted) and course.plan.foresaw(given):
+            course.kept.update(given)
+        else:
             with self._lock:
-                plan = self._plan(study, trial, search_space)
-        return {name: value_of(d, plan[name].number) for name, d in search_space.items()}
+                course = self._replan(study, trial, wanted, course)
+        self._per_thread.course = course
+        planned = course.plan.settings
+        return {name: value_of(each, planned[name].number) for name, each in search_space.items()}
 
     def sample_independent(
         self,
@@ -93,47 +138,62 @@ class DirectSampler(BaseSampler):
         """Return the planned value, planning anew if the trial has taken an unforeseen turn."""
         return self.sample_relative(study, trial, {param_name: param_distribution})[param_name]
 
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        """Record what ``constraints_func`` says of a trial that is complete or pruned."""
+        self._per_thread.course = None
+        if self._constraints_func is None or state not in (TrialState.COMPLETE, TrialState.PRUNED):
+            return
+        constraints = None  # as Optuna's samplers record it if the function fails
+        try:
+            excesses = checks.floats("What constraints_func returns", self._constraints_func(trial))
+            if np.isnan(excesses).any():
+                raise ValueError(
+                    f"constraints_func returned NaN or None for trial {trial.number}. Return a "
+                    "sequence of numbers, with one above 0 for a trial that is not feasible."
+                )
+            constraints = tuple(excesses.ravel().tolist())
+        finally:
+            write_constraints(study, trial, constraints)
+
     def __getstate__(self) -> dict[str, Any]:
         tuner = self._tuner
         arguments = {"method": tuner.method.name, "seed": tuner.seed, **tuner.options}
+        arguments["constraints_func"] = self._constraints_func
         return {"format": _FORMAT, "arguments": arguments}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("This DirectSampler", state["format"], _FORMAT)
         DirectSampler.__init__(self, **state["arguments"])
 
-    def _plan(
-        self, study: Study, frozen: FrozenTrial, distributions: Mapping[str, BaseDistribution]
-    ) -> dict[str, Setting]:
-        wanted = {name: range_of(each) for name, each in distributions.items()}
+    def _replan(
+        self, study: Study, frozen: FrozenTrial, wanted: Mapping[str, Range], course: _Course
+    ) -> _Course:
         trial = own_trial(study, frozen)
         trial = trial._replace(
             intended={n: x for n, x in trial.intended.items() if n not in wanted}
         )
-        others = self._reader.other_trials(study, frozen)
+        others, plan = course.others, None
+        if others is not None:
+            plan = self._planner.amend(course.plan, others, trial, wanted)
+        if others is None or plan is None:
+            others = self._reader.other_trials(study, frozen)
         for attempt in range(_ATTEMPTS):
-            plan = plan_trial(self._tuner, others, trial, wanted, attempt)
-            write_plan(study, frozen, plan)
+            if attempt or plan is None:
+                plan = self._planner.plan(others, trial, wanted, attempt)
+            stored = write_plan(study, frozen, plan.settings)
             # Storages have no compare-and-set. But of two processes that each write and then
             # read, at least one sees the other's plan.
             seen, others = others, self._reader.other_trials(study, frozen)
-            before = {other.number: other for other in seen}
-            news = [
-                o for o in others if o is not before.get(o.number) and o != before.get(o.number)
-            ]
-            numbers = {name: setting.number for name, setting in plan.items()}
-            if not any(numbers.items() <= other.numbers.items() for other in news):
+            numbers = {name: setting.number for name, setting in plan.settings.items()}
+            if not any(numbers.items() <= other.numbers.items() for other in _news(seen, others)):
                 break
-        return plan
+        assert plan is not None
+        return _Course(stored, plan, others)
 
 
-def _still_holds(
-    plan: Mapping[str, Setting], trial: FrozenTrial, wanted: Mapping[str, BaseDistribution]
-) -> bool:
-    """Say whether `plan` foresaw the trial so far, and the ranges that it now asks for."""
-    return all(
-        name in plan and plan[name].range == range_of(each) for name, each in wanted.items()
-    ) and all(
-        plan[name].number == setting.number if name in plan else setting.range.size == 1
-        for name, setting in settings_of(trial).items()
-    )
+def _news(before: Sequence[Trial], now: Sequence[Trial]) -> list[Trial]:
+    """Return the trials that have been added or have changed."""
+    changed = [new for old, new in zip(before, now, strict=False) if new is not old and new != old]
+    return [*changed, *now[len(before) :]]

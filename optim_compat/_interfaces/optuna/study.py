@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution
@@ -16,6 +17,7 @@ from ..._tuning.trials import Setting, State, Trial
 from .distributions import number_of, range_of
 
 _PLAN_KEY = "optim_compat:plan"
+_CONSTRAINTS_KEY = "constraints"
 _FORMAT = 1
 
 
@@ -23,24 +25,25 @@ class StudyReader:
     """Translates a study's trials, and remembers those that can no longer change."""
 
     def __init__(self) -> None:
-        self._finished: dict[int, tuple[FrozenTrial, Trial]] = {}
+        self._finished: dict[int, FrozenTrial] = {}
+        self._translated: dict[int, Trial] = {}
 
     def other_trials(self, study: Study, own: FrozenTrial) -> list[Trial]:
         """Return every trial but `own`, in order."""
-        frozen = _all_trials(study)
+        frozen, finished, translated = _all_trials(study), self._finished, self._translated
+        news = [each for each in frozen if finished.get(each.number) is not each]
         distributions = {}
-        if any(_fixed_in_advance(trial) for trial in frozen if not trial.state.is_finished()):
+        if any(_fixed_in_advance(each) for each in news if not each.state.is_finished()):
             distributions = _latest_distributions(frozen)
-        trials = []
-        for each in frozen:
-            source, trial = self._finished.get(each.number, (None, None))
-            if source is not each or trial is None:
-                trial = _translate(study, each, _numbers(_fixed_in_advance(each), distributions))
-                if each.state.is_finished():
-                    self._finished[each.number] = each, trial
+        for each in news:
+            finished.pop(each.number, None)
             if each.number != own.number:
-                trials.append(trial)
-        return trials
+                trial = _translate(study, each, _numbers(_fixed_in_advance(each), distributions))
+                translated[each.number] = trial
+                if each.state.is_finished():
+                    finished[each.number] = each
+        skipped = own.number
+        return [translated[number] for each in frozen if (number := each.number) != skipped]
 
 
 def own_trial(study: Study, trial: FrozenTrial) -> Trial:
@@ -48,18 +51,24 @@ def own_trial(study: Study, trial: FrozenTrial) -> Trial:
     intended = {}
     if fixed := {**_fixed_by_sampler(study), **_fixed_in_advance(trial)}:
         intended = _numbers(fixed, _latest_distributions(_all_trials(study)))
-    return Trial(trial.number, State.RUNNING, settings_of(trial), intended, math.nan, {}, {})
+    values = (math.nan,) * len(study.directions)
+    return Trial(trial.number, State.RUNNING, settings_of(trial), intended, values, {}, {})
 
 
-def settings_of(trial: FrozenTrial) -> dict[str, Setting]:
-    """Return the parameters that a trial has been given."""
+def settings_of(trial: FrozenTrial, known: Container[str] = ()) -> dict[str, Setting]:
+    """Return the parameters that a trial has been given, apart from the `known` ones."""
     # Another thread may be adding to these dicts; copying one is atomic.
     params, distributions = dict(trial.params), dict(trial.distributions)
     return {
         name: Setting(number_of(each, params[name]), range_of(each))
         for name, each in distributions.items()
-        if name in params
+        if name not in known and name in params
     }
+
+
+def stored_plan(trial: FrozenTrial) -> object:
+    """Return a trial's plan as the storage has it, or None."""
+    return trial.system_attrs.get(_PLAN_KEY)
 
 
 def read_plan(trial: FrozenTrial) -> dict[str, Setting]:
@@ -70,11 +79,20 @@ def read_plan(trial: FrozenTrial) -> dict[str, Setting]:
     return {name: Setting(row[0], Range(*row[1:])) for name, row in stored["params"].items()}
 
 
-def write_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, Setting]) -> None:
-    """Record a plan, for the trial's later suggestions and for other workers to keep clear of."""
+def write_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, Setting]) -> object:
+    """Record a plan, for later suggestions and for other workers, and return it as stored."""
     rows = {name: [setting.number, *setting.range] for name, setting in plan.items()}
-    stored: Any = {"format": _FORMAT, "params": rows}
-    study._storage.set_trial_system_attr(trial._trial_id, _PLAN_KEY, stored)
+    _write(study, trial, _PLAN_KEY, stored := {"format": _FORMAT, "params": rows})
+    return stored
+
+
+def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float] | None) -> None:
+    """Record constraints' values where Optuna's own samplers do, for ``best_trial`` to see."""
+    _write(study, trial, _CONSTRAINTS_KEY, values)
+
+
+def _write(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
 def _all_trials(study: Study) -> list[FrozenTrial]:
@@ -112,21 +130,22 @@ def _numbers(
 
 
 def _translate(study: Study, trial: FrozenTrial, fixed: Mapping[str, float]) -> Trial:
-    sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
-    progress = {step: sign * value for step, value in dict(trial.intermediate_values).items()}
-    value, state = math.nan, State.FAILED if trial.state.is_finished() else State.RUNNING
-    if trial.state == TrialState.COMPLETE and trial.value is not None:
-        value, state = sign * trial.value, State.COMPLETE
-    elif trial.state == TrialState.PRUNED and progress:
-        value, state = progress[max(progress)], State.PRUNED
+    signs = [-1 if each == StudyDirection.MAXIMIZE else 1 for each in study.directions]
+    progress = {step: signs[0] * value for step, value in dict(trial.intermediate_values).items()}
+    values = (math.nan,) * len(signs)
+    state = State.FAILED if trial.state.is_finished() else State.RUNNING
+    if trial.state == TrialState.COMPLETE and trial.values is not None:
+        values, state = tuple(map(operator.mul, signs, trial.values)), State.COMPLETE
+    elif trial.state == TrialState.PRUNED and progress and len(signs) == 1:
+        values, state = (progress[max(progress)],), State.PRUNED
     intended = {name: setting.number for name, setting in read_plan(trial).items()} | dict(fixed)
     constraints = _constraints(trial) if trial.state.is_finished() else {}
     inequalities = {name: -excess for name, excess in constraints.items()}
-    return Trial(trial.number, state, settings_of(trial), intended, value, progress, inequalities)
+    return Trial(trial.number, state, settings_of(trial), intended, values, progress, inequalities)
 
 
 def _constraints(trial: FrozenTrial) -> Mapping[str, float]:
     if hasattr(trial, "constraints"):
         return trial.constraints
-    listed = trial.system_attrs.get("constraints") or ()  # Optuna 4
+    listed = trial.system_attrs.get(_CONSTRAINTS_KEY) or ()  # Optuna 4
     return {str(index): value for index, value in enumerate(listed)}

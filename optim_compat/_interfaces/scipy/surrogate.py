@@ -25,7 +25,7 @@ def minimize_surrogate(
 ) -> OptimizeResult:
     """Minimize an expensive or noisy function in 20 to 300 evaluations, guided by a model.
 
-    A few points are spread over DIRECT's lattice. Each later one is the most promising under a
+    A few points are spread evenly over the box. Each later one is the most promising under a
     Gaussian-process model of the values, and of where evaluations fail.
 
     Parameters

@@ -1,19 +1,21 @@
 """From ``param_distributions`` to a space, and from its points to candidates."""
 
+import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.surrogate import Evidence
+from ..._algorithms.surrogate import Evidence, opening_size
 from ..._algorithms.surrogate.parameters import Condition, MixedSpace, Range
 from ..._core import checks
 from ..._core.arrays import Array, Indices
-from ..._tuning.tuner import Tuner
+from ..._tuning.tuner import END_MARGIN, Tuner
 from .dimensions import Dimension, identity, read_dimension
 
 Candidate = dict[str, Any]
-_PROBES = np.linspace(0, 1, 9)
+_PROBES = np.linspace(0, 1, 9)  # positions at which two distributions are compared
+_MAX_COMPARED = 10**4  # choices; of more, only those at the probes are compared
 
 
 class Alternatives:
@@ -42,19 +44,54 @@ class Alternatives:
                     self._columns[-1][name] = column
         conditions = {c: self._condition(c, parameters[c]) for c in shared.values()}
         self.space = MixedSpace(
-            parameters or [self._switch], conditions if self._has_switch else {}
+            parameters or [self._switch], conditions if self._has_switch else {}, margin=END_MARGIN
         )
 
     def candidate(self, point: Array) -> Candidate:
         """Return the parameters that a point stands for."""
         return self._candidate(int(self._chosen(point[np.newaxis])[0]), point)
 
+    def locate(self, params: Candidate, defaults: Mapping[str, Any]) -> Array | None:
+        """Return the point for `params` over the estimator's `defaults`, if the space has one."""
+        values = {**defaults, **params}
+        changed = {
+            name
+            for name, value in params.items()
+            if name not in defaults or identity(value) != identity(defaults[name])
+        }
+        for index, dimensions in enumerate(self._dimensions):
+            if not changed <= dimensions.keys() <= values.keys():
+                continue
+            positions = {name: each.position_of(values[name]) for name, each in dimensions.items()}
+            if None not in positions.values():
+                point = np.full(len(self.space.parameters), np.nan)
+                point[0] = self._switch.to_unit(index)
+                for name, column in self._columns[index].items():
+                    point[column] = positions[name]
+                return point
+        return None
+
+    @property
+    def size(self) -> float:
+        """How many candidates there are; one that several dicts have counts for each."""
+        return sum(
+            math.prod(float(each.parameter.size) for each in dimensions.values())
+            for dimensions in self._dimensions
+        )
+
+    def contents(self) -> list[dict[str, Any]]:
+        """Return each dict's values, as far as they are compared, and how they are spread."""
+        return [
+            {name: [each.parameter.size, *_samples(each)] for name, each in dimensions.items()}
+            for dimensions in self._dimensions
+        ]
+
     def examples(self) -> Iterator[Candidate]:
         """Yield a candidate from each dict, and one more for each choice that is an estimator."""
         centre = np.full(len(self.space.parameters), 0.5)
         for index, dimensions in enumerate(self._dimensions):
             yield (example := self._candidate(index, centre))
-            for name, (parameter, value_of) in dimensions.items():
+            for name, (parameter, value_of, _) in dimensions.items():
                 choices = map(value_of, range(int(parameter.size)) if parameter.categorical else ())
                 yield from ({**example, name: v} for v in choices if hasattr(v, "get_params"))
 
@@ -73,39 +110,90 @@ class Alternatives:
         return Condition([None, parameter], lambda points: is_used[self._chosen(points)])
 
 
+class Batch(NamedTuple):
+    """New candidates: a number of `given` ones, then those of the proposed `points`."""
+
+    given: int
+    points: Array
+    candidates: list[Candidate]
+
+
 class Candidates:
-    """Hands out batches of new candidates, and takes their losses."""
+    """Hands out batches of new candidates, the `given` ones first, and takes their scores."""
 
-    def __init__(self, alternatives: Alternatives, tuner: Tuner) -> None:
+    def __init__(
+        self,
+        alternatives: Alternatives,
+        tuner: Tuner,
+        given: Sequence[Candidate],
+        defaults: Mapping[str, Any],
+    ) -> None:
         self._alternatives, self._tuner = alternatives, tuner
-        self._points: list[Array] = []
-        self._keys: list[Hashable] = []
-        self._losses: dict[Hashable, float] = {}
+        distinct = {identity(each): dict(each) for each in given}.values()
+        self._given = [(each, alternatives.locate(each, defaults)) for each in distinct]
+        self.size = alternatives.size + sum(point is None for _, point in self._given)
+        self._rows: dict[Hashable, int] = {}  # of each candidate, in the order of handing out
+        self._points = np.empty((0, len(alternatives.space.parameters)))
+        self._row_of_point: list[int] = []
+        self._scores: list[Sequence[float]] = []
 
-    def ask(self, count: int) -> list[Candidate]:
-        """Return `count` candidates, or fewer if the space runs out."""
-        batch: dict[Hashable, Candidate] = {}
-        while len(batch) < count:
+    def ask(self, size: int, limit: int) -> Batch:
+        """Return `size` candidates, but no more than `limit` or than the space has left.
+
+        Those that need no scores to be chosen all go out in the first batch.
+        """
+        given, points = len(self._given), []
+        batch = self._take_given(given)
+        while len(batch) < limit and (len(batch) < size or self._is_opening()):
             stream = [len(self._points)]
-            point = self._tuner.propose(self._alternatives.space, self._evidence(), stream)
+            point, _ = self._tuner.propose(self._alternatives.space, self._evidence(), stream)
             if point is None:
                 break
-            candidate = self._alternatives.candidate(point)
-            self._points.append(point)
-            self._keys.append(key := identity(candidate))
-            if key not in self._losses:  # dicts may overlap
-                batch[key] = candidate
-        return list(batch.values())
+            points.append(point)
+            batch += self._take(self._alternatives.candidate(point), point)
+        return Batch(given, np.array(points), batch)
 
-    def tell(self, batch: Sequence[Candidate], losses: Sequence[float]) -> None:
-        """Take a batch's losses, with NaN for a failure."""
-        self._losses.update(zip(map(identity, batch), losses, strict=True))
+    def ask_again(self, given: int, points: Array) -> list[Candidate]:
+        """Return the candidates of a batch that an earlier search was handed."""
+        batch = self._take_given(given)
+        for point in points:
+            batch += self._take(self._alternatives.candidate(point), point)
+        return batch
+
+    def tell(self, scores: Sequence[float]) -> None:
+        """Take the next candidate's score on each fold, with NaN for a failure."""
+        self._scores.append(scores)
+
+    def _is_opening(self) -> bool:
+        if self._scores or self._tuner.replays:
+            return False
+        return len(self._points) < opening_size(self._points)
+
+    def _take_given(self, count: int) -> list[Candidate]:
+        taken, self._given = self._given[:count], self._given[count:]
+        return [new for candidate, point in taken for new in self._take(candidate, point)]
+
+    def _take(self, candidate: Candidate, point: Array | None) -> list[Candidate]:
+        """Return the candidate in a list, unless it has been handed out, as dicts may overlap."""
+        count = len(self._rows)
+        row = self._rows.setdefault(identity(candidate), count)
+        if point is not None:
+            self._points = np.vstack([self._points, point])
+            self._row_of_point.append(row)
+        return [candidate] * (row == count)
 
     def _evidence(self) -> Evidence:
-        points = np.reshape(self._points, (-1, len(self._alternatives.space.parameters)))
-        finished = np.array([key in self._losses for key in self._keys], bool)
-        losses = np.array([self._losses[key] for key in self._keys if key in self._losses])
+        rows = np.array(self._row_of_point, np.intp)
+        finished = rows < len(self._scores)
+        losses, points = _losses(np.array(self._scores, ndmin=2))[rows[finished]], self._points
         return Evidence(points[finished], losses, np.empty((len(losses), 0)), points[~finished])
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _losses(scores: Array) -> Array:
+    """Return the negated mean of each row, less the folds on which every candidate has failed."""
+    works = (scores > -np.inf).any(axis=0)
+    return -scores[:, works].mean(axis=1) if works.any() else np.full(len(scores), np.nan)
 
 
 def _read(given: Any, rng: np.random.RandomState) -> dict[str, Dimension]:
@@ -115,6 +203,14 @@ def _read(given: Any, rng: np.random.RandomState) -> dict[str, Dimension]:
 
 
 def _likeness(dimension: Dimension) -> Hashable:
-    """Return a key that dimensions share if they have the same values, as far as a probe shows."""
-    values = [dimension.value_at(position) for position in _PROBES]
-    return dimension.parameter, identity(values)
+    """Return a key that dimensions share if they have the same values, as far as samples show."""
+    parameter = dimension.parameter
+    return parameter if isinstance(parameter, Range) else parameter.size, identity(
+        _samples(dimension)
+    )
+
+
+def _samples(dimension: Dimension) -> list[Any]:
+    size = dimension.parameter.size
+    listed = range(int(size) if size <= _MAX_COMPARED else 0)
+    return [*map(dimension.value_of, listed), *map(dimension.value_at, _PROBES)]

@@ -1,5 +1,7 @@
 """From one entry of ``param_distributions`` to a parameter and its values."""
 
+import contextlib
+import math
 import numbers
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
@@ -11,23 +13,37 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 
 from ..._algorithms.surrogate.parameters import Levels, Parameter, Range
 from ..._core import checks
-from ..optuna.distributions import range_of, value_of
+from ..optuna.distributions import number_of, range_of, value_of
 
 _TAIL = 1e-3  # the ends of a distribution are often infinite or not allowed, as 0 is for C
-_MAX_LISTED = 10**5
-_DRAWS = 2048
-_MAX_UNORDERED_NUMBERS = 20
+_MAX_LISTED = 10**5  # values of a discrete distribution; more are drawn, as listing them is slow
+_LEAST_CHANCE = 1e-9  # a value that is less likely would never be drawn
+_DRAWS = 2048  # enough to show a value with a chance of one in several hundred
+_LEAST_ORDERED = 3  # numbers among other choices; fewer have no order to learn from
+_ODD_SHARE = 0.15  # of all the numbers' room, for each other choice; sets it apart from the last
 
 
 class Dimension(NamedTuple):
-    """A parameter, and the value that each of its numbers stands for."""
+    """A parameter, the value that each of its numbers stands for, and the way back."""
 
     parameter: Parameter
     value_of: Callable[[float], Any]
+    number_of: Callable[[Any], float]
 
     def value_at(self, position: float) -> Any:
         """Return the value at a position in [0, 1]."""
         return self.value_of(float(self.parameter.from_unit(position)))
+
+    def position_of(self, value: Any) -> float | None:
+        """Return the position of a value, or None if the parameter cannot take it."""
+        with contextlib.suppress(ValueError, TypeError, LookupError):
+            position = float(self.parameter.to_unit(self.number_of(value)))
+            found = self.value_at(position)
+            if identity(found) == identity(value) or (
+                isinstance(found, float) and _is_number(value) and math.isclose(found, value)
+            ):
+                return position
+        return None
 
 
 def read_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimension:
@@ -35,7 +51,7 @@ def read_dimension(name: str, given: Any, rng: np.random.RandomState) -> Dimensi
     if isinstance(given, CategoricalDistribution):
         return _choices(given.choices)
     if isinstance(given, BaseDistribution):
-        return Dimension(range_of(given), partial(value_of, given))
+        return Dimension(range_of(given), partial(value_of, given), partial(number_of, given))
     if hasattr(given, "rvs"):
         return _distribution(name, given, rng)
     if isinstance(given, str | bytes | Set | Mapping) or not isinstance(given, Iterable):
@@ -55,6 +71,8 @@ def identity(value: Any) -> Hashable:
     """Return a key that equal values share. Estimators tell 1 from 1.0, so this does too."""
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, float) and math.isnan(value):
+        return "NaN"  # which does not equal itself
     if isinstance(value, list | tuple):
         return type(value), tuple(map(identity, value))
     if isinstance(value, np.ndarray):
@@ -78,7 +96,11 @@ def _distribution(name: str, given: Any, rng: np.random.RandomState) -> Dimensio
         if is_integer and hasattr(given, "support") and (whole := _whole_numbers(given)):
             return whole
     elif isinstance(draw, float) and _has_quantiles(given):
-        return Dimension(Range(_TAIL, 1 - _TAIL), lambda quantile: np.float64(given.ppf(quantile)))
+        return Dimension(
+            Range(_TAIL, 1 - _TAIL),
+            lambda quantile: np.float64(given.ppf(quantile)),
+            lambda value: float(given.cdf(value)) if hasattr(given, "cdf") else math.nan,
+        )
     return _choices([given.rvs(random_state=rng) for _ in range(_DRAWS)], weighted=True)
 
 
@@ -104,22 +126,28 @@ def _whole_numbers(given: Any) -> Dimension | None:
     weights = given.pmf(values)
     if not np.isclose(weights.sum(), 1):
         return None
-    likely = weights > 1e-9
-    values = values[likely]
-    return Dimension(Levels(weights[likely]), lambda index: int(values[int(index)]))
+    likely = weights > _LEAST_CHANCE
+    return _listed(Levels(weights[likely]), values[likely].tolist())
 
 
 def _integers(values: range) -> Dimension:
     last = (values[-1] - values[0]) // values.step  # past 2**53, a float index can overshoot it
-    return Dimension(Range.of_indices(last + 1), lambda index: values[min(int(index), last)])
+    return Dimension(
+        Range.of_indices(last + 1),
+        lambda index: values[min(int(index), last)],
+        lambda value: (value - values.start) / values.step,
+    )
 
 
 def _choices(values: Sequence[Any], *, weighted: bool = False) -> Dimension:
-    """Search the distinct values, in order if all are numbers, by frequency if `weighted`."""
+    """Search the distinct values, in order if most are numbers, by frequency if `weighted`.
+
+    Other values, such as None, then come after the numbers.
+    """
     reals = sorted(filter(_is_number, values))
     others = [value for value in values if not _is_number(value)]
-    # As one category among hundreds of drawn numbers, a frequent None would never be tried.
-    ordered = not others or (weighted and len(set(reals)) > _MAX_UNORDERED_NUMBERS)
+    count, odd = len(set(map(identity, reals))), len(set(map(identity, others)))
+    ordered = not odd or (count >= _LEAST_ORDERED and count > odd)
     if ordered:
         values = reals + others
     keys = [identity(value) for value in values]
@@ -128,8 +156,18 @@ def _choices(values: Sequence[Any], *, weighted: bool = False) -> Dimension:
     parameter: Parameter = Range.of_indices(len(distinct), categorical=not ordered)
     if ordered and weighted and max(weights) > min(weights) + 1:
         parameter = Levels(weights)
-    return Dimension(parameter, lambda index: distinct[int(index)])
+    elif ordered and odd:
+        parameter = Levels([1.0] * count + [max(_ODD_SHARE * count, 1.0)] * odd)
+    return _listed(parameter, distinct)
+
+
+def _listed(parameter: Parameter, values: Sequence[Any]) -> Dimension:
+    return Dimension(
+        parameter,
+        lambda index: values[int(index)],
+        lambda value: list(map(identity, values)).index(identity(value)),
+    )
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value

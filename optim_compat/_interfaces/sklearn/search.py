@@ -1,22 +1,23 @@
 """``DirectSearchCV``."""
 
-from collections.abc import Callable, Sequence
-from numbers import Integral
-from typing import Any
+import numbers
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import RandomizedSearchCV
-from sklearn.utils import check_random_state
 
 from ..._core import checks
-from ..._run.options import read_seed
-from ..._tuning.tuner import Tuner
-from .base import BatchedSearchCV, Batches, Fit
-from .candidates import Alternatives, Candidates
+from . import private
+from .rounds import Rounds
+from .validation import Validation, report_failures, with_error_scores
 
 
-class DirectSearchCV(BatchedSearchCV):
+class DirectSearchCV(RandomizedSearchCV):
     """A search that learns from each candidate, with the interface of ``RandomizedSearchCV``.
 
     Parameters
@@ -25,19 +26,27 @@ class DirectSearchCV(BatchedSearchCV):
         The model to tune.
     param_distributions : dict or list of dicts
         For each parameter, a list, range or array of choices, a distribution with ``rvs``, or an
-        Optuna distribution. Choices that are all numbers are searched as ordered, and
+        Optuna distribution. Choices that are mostly numbers are searched as ordered, and
         distributions through their quantiles. Each dict of a list is an alternative space.
     n_iter : int, default 10
         How many candidates to try; fewer if the space runs out.
     method : str, default "surrogate"
         The name of any of the methods.
-    batch_size : int, default 1
-        Candidates per round. Up to `batch_size` times the number of folds can be fitted at once.
+    batch_size : int or "auto", default 1
+        Candidates per round; "auto" is the fewest whose fits fill `n_jobs`. The first round also
+        has all the candidates that are chosen without any scores.
+    max_time : float, optional
+        Seconds after which no further round starts. The search then ends as usual.
+    checkpoint : str or path, optional
+        A file that gets each round's scores. The same ``fit`` resumes from it.
+    initial_params : list of dicts, optional
+        Candidates to try first; ``{}`` is the estimator as it is. They count in `n_iter`, and may
+        lie outside the space.
     scoring, refit
         As in ``RandomizedSearchCV``. Of several metrics, the one that `refit` names steers the
         search, or else the first.
     n_jobs, cv, verbose, pre_dispatch, random_state, error_score, return_train_score
-        As in ``RandomizedSearchCV``. The results never depend on `n_jobs`.
+        As in ``RandomizedSearchCV``. Results depend on `n_jobs` only if `batch_size` is "auto".
 
     Attributes
     ----------
@@ -56,11 +65,10 @@ class DirectSearchCV(BatchedSearchCV):
     True
     """
 
-    _parameter_constraints: dict[str, Any] = {  # noqa: RUF012 - scikit-learn's own convention
-        **RandomizedSearchCV._parameter_constraints,
-        "method": [str],
-        "batch_size": [Integral],
-    }
+    # Searches that were pickled before these arguments existed get them from here.
+    max_time: float | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    initial_params: Sequence[Mapping[str, Any]] | None = None
 
     def __init__(
         self,
@@ -69,7 +77,10 @@ class DirectSearchCV(BatchedSearchCV):
         *,
         n_iter: int = 10,
         method: str = "surrogate",
-        batch_size: int = 1,
+        batch_size: int | str = 1,
+        max_time: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        initial_params: Sequence[Mapping[str, Any]] | None = None,
         scoring: Any = None,
         n_jobs: int | None = None,
         refit: bool | str | Callable[..., int] = True,
@@ -80,13 +91,16 @@ class DirectSearchCV(BatchedSearchCV):
         error_score: float | str = np.nan,
         return_train_score: bool = False,
     ) -> None:
-        self.param_distributions = param_distributions
-        self.n_iter = n_iter
         self.method = method
         self.batch_size = batch_size
-        self.random_state = random_state
+        self.max_time = max_time
+        self.checkpoint = checkpoint
+        self.initial_params = initial_params
         super().__init__(
-            estimator=estimator,
+            estimator,
+            param_distributions,
+            n_iter=n_iter,
+            random_state=random_state,
             scoring=scoring,
             n_jobs=n_jobs,
             refit=refit,
@@ -97,31 +111,64 @@ class DirectSearchCV(BatchedSearchCV):
             return_train_score=return_train_score,
         )
 
-    def _run_search(
-        self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
-    ) -> None:
-        batch_size = checks.count("batch_size", self.batch_size)
-        rng = check_random_state(self.random_state)
-        tuner = Tuner(self.method, read_seed({"rng": rng}), {})
-        alternatives = Alternatives(self.param_distributions, rng)
-        for example in alternatives.examples():  # finds a misspelt name before any fit
-            clone(self.estimator).set_params(**clone(example, safe=False))
+    @private.as_fit
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search, and refit the best candidate.
 
-        candidates = Candidates(alternatives, tuner)
-        batches = Batches(self, evaluate_candidates, callback_ctx)
-        left = self.n_iter
-        while batch := candidates.ask(min(batch_size, left)):
-            candidates.tell(batch, [self._loss(fits) for fits in batches.evaluate(batch)])
-            left -= len(batch)
-        batches.finish()
+        Parameters
+        ----------
+        X, y, **params
+            As in ``RandomizedSearchCV.fit``.
 
-    def _loss(self, fits: Sequence[Fit]) -> float:
-        """Return a candidate's negated mean score; NaN if a fit failed, whatever `error_score`."""
-        if any(fit["fit_error"] is not None for fit in fits):
-            return np.nan
-        scores = [fit["test_scores"] for fit in fits]
-        if several := [each for each in scores if isinstance(each, dict)]:
-            self._check_refit_for_multimetric(several[0])
-            metric = self.refit if isinstance(self.refit, str) else next(iter(several[0]))
-            scores = [each[metric] if isinstance(each, dict) else np.nan for each in scores]
-        return -sum(map(float, scores)) / len(scores)
+        Returns
+        -------
+        DirectSearchCV
+            This search, fitted.
+        """
+        # The inherited fit ends the search at a batch whose fits all fail, counts each batch's
+        # candidates from 1, and cannot take in stored scores.
+        rounds = Rounds(self)
+        validation = Validation(self, X, y, params)
+        with validation.task(private.root_task(self, 1 + (self.refit is not False))) as root:
+            candidates, fits = rounds.run(validation, params, root)
+            report_failures(fits, self.error_score)
+            fits = with_error_scores(fits, self.error_score)
+            results = private.format_results(self, candidates, fits)
+            self.multimetric_ = isinstance(fits[0]["test_scores"], dict)
+            if self.refit or not self.multimetric_:
+                self._choose_best(results)
+            if self.refit:
+                self._refit(validation, root and root.subcontext("refit-with-best-params"))
+            self.scorer_ = self._scorers_by_name() or validation.scorer
+            self.cv_results_, self.n_splits_ = results, len(validation.folds)
+        return self
+
+    def _choose_best(self, results: Mapping[str, Any]) -> None:
+        if callable(self.refit):
+            index = self.refit(results)
+            if not isinstance(index, numbers.Integral):
+                raise TypeError(
+                    f"best_index_ returned is not an integer: refit gave {checks.describe(index)}."
+                )
+            if not 0 <= int(index) < len(results["params"]):
+                raise IndexError(f"best_index_ index out of range: refit gave {index}.")
+        else:
+            metric = self.refit if self.multimetric_ else "score"
+            index = results[f"rank_test_{metric}"].argmin()
+            self.best_score_ = results[f"mean_test_{metric}"][index]
+        self.best_index_, self.best_params_ = index, results["params"][index]
+
+    def _refit(self, validation: Validation, context: Any) -> None:
+        best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
+        self.best_estimator_, start = best, time.perf_counter()
+        validation.refit(best, context)
+        self.refit_time_ = time.perf_counter() - start
+        if hasattr(best, "feature_names_in_"):
+            self.feature_names_in_ = best.feature_names_in_
+
+    def _scorers_by_name(self) -> dict[str, Any]:
+        scoring = self.scoring
+        if isinstance(scoring, list | tuple | set):
+            scoring = dict(zip(scoring, scoring, strict=True))
+        named = scoring if isinstance(scoring, dict) else {}
+        return {name: check_scoring(self.estimator, each) for name, each in named.items()}

@@ -1,0 +1,51 @@
+"""Every use of scikit-learn's private interface. Each is a plain call, and each has a test."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar, cast
+
+from sklearn.base import _fit_context
+from sklearn.model_selection import RandomizedSearchCV
+from sklearn.model_selection._validation import _fit_and_score
+
+Fit = dict[str, Any]
+"""One candidate on one fold: ``fit_error``, ``fit_time``, ``score_time``, ``test_scores`` and
+perhaps ``train_scores``. Scores are a number, or a dict of them by metric."""
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def as_fit(method: _Method) -> _Method:
+    """Make a ``fit`` check the arguments that it inherits, and tear its callbacks down."""
+    return cast(_Method, _fit_context(prefer_skip_nested_validation=False)(method))
+
+
+def scorer_of(search: RandomizedSearchCV) -> Any:
+    """Return the one callable that computes all of a search's metrics."""
+    converts = "convert_multimetric" in inspect.signature(search._get_scorers).parameters  # 1.4
+    return search._get_scorers(*[True] * converts)[0]
+
+
+def route(search: RandomizedSearchCV, params: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+    """Return what the estimator, the scorer and the splitter get of the arguments of ``fit``."""
+    routed = search._get_routed_params_for_fit(params)
+    return routed.estimator.fit, routed.scorer.score, routed.splitter.split
+
+
+def root_task(search: RandomizedSearchCV, subtasks: int) -> Any:
+    """Set up a search's callbacks and return their context; None before scikit-learn 1.9."""
+    if not hasattr(search, "set_callbacks"):
+        return None
+    return search._init_callback_context(max_subtasks=subtasks)
+
+
+def fit_and_score(estimator: Any, X: Any, y: Any, **arguments: Any) -> Fit:
+    """Fit and score on one fold as all searches do, with their messages and callbacks."""
+    return dict(_fit_and_score(estimator, X, y, return_times=True, **arguments))
+
+
+def format_results(
+    search: RandomizedSearchCV, candidates: list[dict[str, Any]], fits: Sequence[Fit]
+) -> dict[str, Any]:
+    """Return ``cv_results_``, given each candidate's fits in turn."""
+    return dict(search._format_results(candidates, len(fits) // len(candidates), fits))

@@ -1,0 +1,132 @@
+"""The searcher's checkpoint: lines of JSON, a header and then one for each finished batch.
+
+The header has the ``format``, the ``seed``, the ``folds``, and the ``subject``: a fingerprint of
+each thing that the scores depend on. A batch has the ``points`` that were proposed for it, with
+null for an absent parameter, how many ``given`` candidates came before them, and each
+candidate's ``fits``.
+"""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array, Indices
+from .._core.records import check_format
+from .locking import open_locked, sync
+
+_FORMAT = 1
+_KIND = "optim_compat search"
+_OPENING = json.dumps({"kind": _KIND})[:-1].encode()
+
+Folds = Sequence[tuple[Any, Any]]
+
+
+class StoredBatch(NamedTuple):
+    """One line of the file after the header."""
+
+    given: int
+    points: Array
+    fits: list[list[dict[str, Any]]]
+
+
+class SearchCheckpoint:
+    """A search's file, locked until `close`. What it holds is not changed before `begin`.
+
+    Attributes
+    ----------
+    seed, batches
+        What the file holds; None and none if it is new.
+    """
+
+    def __init__(self, path: str) -> None:
+        self.seed: int | None = None
+        self.batches: list[StoredBatch] = []
+        self._path, self._subject, self._sound_size = path, dict[str, str](), 0
+        self._folds: Folds = []
+        try:
+            file = open_locked(path)
+        except OSError as error:
+            message = f"The checkpoint cannot be written: {error.strerror or error}"
+            raise OSError(error.errno, message, path) from None
+        if file is None:
+            raise RuntimeError(
+                f"The checkpoint {path} is in use: another search has it locked. End that search, "
+                "or give checkpoint another path."
+            )
+        self._file = file
+        try:
+            file.seek(0)
+            self._read(file.readall())
+        except BaseException:
+            file.close()
+            raise
+
+    def begin(self, subject: Mapping[str, str], seed: int, folds: Folds) -> Folds:
+        """Refuse the file if its scores are of another subject, and return the folds to use."""
+        other = [name for name in subject if subject[name] != self._subject.get(name)]
+        other = other or ["random_state"] * (seed != self.seed)
+        if other and self.batches:
+            raise ValueError(
+                f"The checkpoint {self._path} is from another search: it differs in "
+                f"{' and '.join(other)}. Restore that, or give checkpoint another path."
+            )
+        self._file.truncate(0 if other else self._sound_size)
+        if not other:
+            return self._folds
+        packed = [[_packed(rows) for rows in fold] for fold in folds]
+        self._write(kind=_KIND, format=_FORMAT, seed=seed, subject=subject, folds=packed)
+        return folds
+
+    def write(self, batch: StoredBatch) -> None:
+        """Append a finished batch."""
+        points = [[None if x != x else x for x in point] for point in batch.points.tolist()]
+        self._write(given=batch.given, points=points, fits=batch.fits)
+
+    def close(self) -> None:
+        """Release the file."""
+        self._file.close()
+
+    def _read(self, data: bytes) -> None:
+        if not _OPENING.startswith(data[: len(_OPENING)]):
+            raise ValueError(
+                f"{self._path} is not the checkpoint of a search. Give checkpoint another path."
+            )
+        self._sound_size = data.rfind(b"\n") + 1  # a kill may have torn the last line
+        for number, line in enumerate(data[: self._sound_size].splitlines(), 1):
+            stored = _FORMAT
+            try:
+                entry = json.loads(line)
+                if number > 1:
+                    points = np.array(entry["points"], float)
+                    self.batches.append(StoredBatch(entry["given"], points, entry["fits"]))
+                elif (stored := entry["format"]) <= _FORMAT:
+                    self.seed, self._subject = entry["seed"], entry["subject"]
+                    self._folds = [(_unpacked(a), _unpacked(b)) for a, b in entry["folds"]]
+            except (ValueError, KeyError, TypeError, zlib.error):
+                raise ValueError(
+                    f"Line {number} of the checkpoint {self._path} is damaged. Delete it and the "
+                    "lines after it, or give checkpoint another path."
+                ) from None
+            check_format(f"The checkpoint {self._path}", stored, _FORMAT)
+
+    def _write(self, **entry: Any) -> None:
+        data = memoryview((json.dumps(entry, default=float) + "\n").encode())
+        while data:
+            data = data[self._file.write(data) :]
+        sync(self._file)
+
+
+def _packed(rows: Any) -> str:
+    """Return indices as the Base64 of their compressed differences."""
+    rows = np.asarray(rows)
+    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+    steps = np.diff(rows.astype(np.int64), prepend=0).astype("<i8")
+    return base64.b64encode(zlib.compress(steps.tobytes())).decode()
+
+
+def _unpacked(text: str) -> Indices:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8").cumsum(dtype=np.intp)
