@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from .._core.interrupts import is_interrupt as is_interrupt
 from .._core.interrupts import only_interrupts
 from .programs import end_programs
 

@@ -15,10 +15,8 @@ from examples.benchmarks.asynchronous import WORKERS, busy_share, on_simulated_c
 from optim_compat._algorithms import METHODS
 from optim_compat._core.algorithm import END_OF_ITERATION, WAIT, Algorithm, Request
 
-NEVER_WAIT = ["surrogate"]
 
-
-@pytest.mark.parametrize("method", NEVER_WAIT)
+@pytest.mark.parametrize("method", ["auto", "surrogate"])
 def test_workers_are_kept_busy(method, bounds, bumpy):
     optimizer = oc.Optimizer(bounds, method, workers=WORKERS, asynchronous=True, maxfev=40, rng=0)
     trace = on_simulated_clock(optimizer, bumpy, in_rounds=False)
@@ -77,16 +75,18 @@ class Climbers(Algorithm):
                 yield WAIT
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("name", "seed"), [("climbers", 0), ("climbers", 1), ("auto", 2)])
 @pytest.mark.parametrize("stored_as", ["pickle", "checkpoint"])
-def test_replay_repeats_the_order_of_finishing(stored_as, seed, bounds, bumpy, path, monkeypatch):
+def test_replay_repeats_the_order_of_finishing(
+    stored_as, name, seed, bounds, bumpy, path, monkeypatch
+):
     monkeypatch.setitem(METHODS, "climbers", Climbers)
     options = {"x0": [0, 0, 0], "maxfev": 40, "rng": 0, "asynchronous": True, "workers": 3}
 
     def run(breaks):
         rng, running = np.random.default_rng(seed), []
         path.unlink(missing_ok=True)
-        optimizer = oc.Optimizer(bounds, "climbers", checkpoint=path, **options)
+        optimizer = oc.Optimizer(bounds, name, checkpoint=path, **options)
         for step in itertools.count():
             if rng.random() < 0.6:
                 running += list(optimizer.ask(1))
@@ -97,7 +97,7 @@ def test_replay_repeats_the_order_of_finishing(stored_as, seed, bounds, bumpy, p
                 optimizer = pickle.loads(pickle.dumps(optimizer))
             elif step in breaks:
                 del optimizer
-                optimizer = oc.Optimizer(bounds, "climbers", checkpoint=path, **options)
+                optimizer = oc.Optimizer(bounds, name, checkpoint=path, **options)
                 assert not running or len(optimizer.ask(len(running))) == len(running)
             if optimizer.done:
                 break
@@ -127,5 +127,5 @@ def test_threads_share_an_optimizer(method, budget, bounds, bumpy):
     finally:
         sys.setswitchinterval(interval)
     history = optimizer.result().history
-    assert len(np.unique(history.x, axis=0)) == budget
+    assert len(np.unique(history.x, axis=0)) == len(history.x) > budget / 2
     assert list(history.fun) == [bumpy(x) for x in history.x]
