@@ -24,7 +24,7 @@ def test_it_is_the_least_squares_fit_of_equation_12():
     result = sample(lambda x: np.sin(3 * x).sum(), [(-1, 2)] * 3)
     a, b, values = result.history.x[:, 2], result.history.x[:, 0], result.history.fun
     terms = np.array([a ** (i - j) * b**j for i in range(5) for j in range(i + 1)]).T
-    expected = terms @ np.linalg.lstsq(terms, values)[0]
+    expected = terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
     fit = oc.fit_landscape(result, variables=(-1, 0))
     np.testing.assert_allclose(fit(a, b), expected, atol=1e-9)
     assert fit.rmse == pytest.approx(np.std(values - expected))

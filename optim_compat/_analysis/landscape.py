@@ -105,7 +105,7 @@ def fit_landscape(
     scale = float(np.abs(fun).max()) or 1.0  # squares of the values themselves may overflow
     values = fun / scale
     deviations = values - values.mean()
-    coefficients, _, rank, _ = np.linalg.lstsq(terms, deviations)
+    coefficients, _, rank, _ = np.linalg.lstsq(terms, deviations, rcond=None)
     if rank < n_terms:
         raise ValueError(
             f"The points take too few distinct values in variables {tuple(indices)} to fix a "

@@ -129,23 +129,24 @@ class Limits:
 
     @classmethod
     def read(cls, options: dict[str, Any]) -> "Limits":
-        def limit(name: str, check: Callable[[str, Any, int], float], minimum: int) -> float:
-            value = options.get(name)
-            if value is None or checks.number(name, value, minimum) == math.inf:
-                return math.inf
-            return check(name, value, minimum)
-
-        f_target = options.get("f_target")
-        maxfev, maxiter = limit("maxfev", checks.count, 1), limit("maxiter", checks.count, 1)
-        max_time = limit("max_time", checks.number, 0)
+        f_target, seconds = options.get("f_target"), options.get("max_time")
+        maxfev, maxiter = (read_limit(name, options.get(name)) for name in ("maxfev", "maxiter"))
+        max_time = math.inf if seconds is None else checks.number("max_time", seconds, 0)
         return cls(
             maxfev=maxfev,
             maxiter=maxiter,
             max_time=max_time,
             f_target=-math.inf if f_target is None else checks.number("f_target", f_target),
             any_set=min(maxfev, maxiter, max_time) < math.inf,
-            maxfun=limit("maxfun", checks.count, 1),
+            maxfun=read_limit("maxfun", options.get("maxfun")),
         )
+
+
+def read_limit(name: str, value: Any, minimum: int = 1) -> float:
+    """Return a limit on a count, which is infinite if there is none. SciPy takes fractions too."""
+    if value is None or checks.number(name, value, minimum) == math.inf:
+        return math.inf
+    return int(value)
 
 
 def read_eval_timeout(seconds: Any) -> float:

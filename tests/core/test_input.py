@@ -35,7 +35,7 @@ def never(x):
         ({"x0": [0, np.nan]}, r"x0\[1\] is nan"),
         ({"x0": [1j, 0]}, "x0 must be an array of real numbers"),
         ({"maxfev": -1}, "maxfev must be at least 1"),
-        ({"maxfev": 10.5}, "maxfev must be a whole number"),
+        ({"maxfev": 0.5}, "maxfev must be at least 1"),
         ({"maxiter": "10"}, "maxiter must be a number"),
         ({"max_time": -1}, "max_time must be at least 0"),
         ({"f_target": np.nan}, "f_target must be a number"),

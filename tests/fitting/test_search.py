@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.optimize
+from numpy.lib import NumpyVersion
 
 import optim_compat as oc
 from examples.benchmarks.fits import everyday
@@ -201,6 +202,7 @@ def test_a_slip_in_the_model_is_raised_at_once(error, record):
     assert len(fun.points) == 1
 
 
+@pytest.mark.skipif(NumpyVersion(scipy.__version__) < "1.16.0", reason="SciPy has no callback")
 def test_a_callback_sees_the_answer_and_can_stop_the_search():
     def residuals(p):
         return wave(X, *p) - wave(X, 2, 9)

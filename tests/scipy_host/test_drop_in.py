@@ -20,7 +20,7 @@ def test_signatures_start_as_scipys():
     ours, theirs = (inspect.signature(f).parameters for f in (oc.direct, scipy.optimize.direct))
     assert all((ours[k].kind, ours[k].default) == (p.kind, p.default) for k, p in theirs.items())
     ours, theirs = (inspect.signature(f).parameters for f in (oc.minimize, scipy.optimize.minimize))
-    assert list(ours) == list(theirs)
+    assert list(ours) == [*theirs, "more_options"]
 
 
 @pytest.mark.parametrize("locally_biased", [True, False])

@@ -9,6 +9,8 @@ import os
 import warnings
 
 import pytest
+import scipy
+from numpy.lib import NumpyVersion
 
 import optim_compat as oc
 
@@ -25,6 +27,8 @@ OF_ONE_DESCENT = {
     "test_numerical_jac",
     "test_workers",
 }
+# SciPy has reworded an error, and come to accept x_scale=None.
+SINCE_CHANGED = ("test_nan_policy", "test_x_scale_options")
 SLOW = {"test_rosenbrock", "test_rosenbrock_bounds", "test_robustness", "test_workers"}
 SLOW |= vars(test_least_squares.SparseMixin).keys()
 
@@ -34,11 +38,14 @@ def _use_ours(request, monkeypatch):
     name, is_thorough = request.node.originalname, os.environ.get("SCIPY_XSLOW") == "1"
     if name in SLOW and not is_thorough:
         pytest.skip("very slow; set SCIPY_XSLOW=1 to run it")
+    if name.startswith(SINCE_CHANGED) and NumpyVersion(scipy.__version__) < "1.17.0":
+        pytest.skip("we follow a later SciPy")
     options = {} if is_thorough else {"restarts": 1}
     if name in OF_ONE_DESCENT:
         options = {"restarts": 0, "max_time": 1e9}  # without a limit, SciPy would get the call
     for suite, function in [(test_least_squares, "least_squares"), (test_minpack, "curve_fit")]:
-        monkeypatch.setattr(suite, function, functools.partial(getattr(oc, function), **options))
+        ours = functools.partial(getattr(oc, function), **options)
+        monkeypatch.setattr(suite, function, functools.update_wrapper(ours, ours.func))
 
 
 class TestCurveFit(test_minpack.TestCurveFit):

@@ -63,6 +63,10 @@ def test_maxfun_is_a_cap(method):
     assert oc.minimize(bowl, method=method, bounds=BOX, options={"maxfun": 7}).nfev == 7
 
 
+def test_limits_may_be_fractions():
+    assert oc.minimize(bowl, [0, 0], options={"maxfev": 7.5, "maxiter": 100.1}).nfev == 7
+
+
 def test_maxfun_is_no_budget():
     plain = oc.minimize(bowl, [0.0], options={"rng": 0})
     assert oc.minimize(bowl, [0.0], options={"rng": 0, "maxfun": 15_000}).nfev == plain.nfev

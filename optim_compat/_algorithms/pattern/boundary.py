@@ -36,7 +36,7 @@ class Boundary:
         normals = yield from self._normals(neighbours, has_declared)
         if not len(normals):
             return False
-        inwards = np.linalg.lstsq(normals, np.ones(len(normals)))[0].astype(float)
+        inwards = np.linalg.lstsq(normals, np.ones(len(normals)), rcond=None)[0].astype(float)
         gradient = _slopes(neighbours, np.array(before))
         if steepest := np.abs(gradient).max():
             yield from self._advance(-gradient / steepest, normals, inwards)

@@ -55,7 +55,7 @@ class Patterns:
         self._upper = np.where(space.open, np.minimum(space.unit_upper, far), 1.0)
         self._far = far
         self._axes = [self._as_real_axis(i) for i in range(self.count)]
-        self._leads = abs(rows).argmax(axis=1).tolist() if self.count else []
+        self._leads = np.ravel(abs(rows).argmax(axis=1)).tolist() if self.count else []
         self._set_step_range(max_step, min_step)
         self._reach = abs(self._columns) @ self.longest
 

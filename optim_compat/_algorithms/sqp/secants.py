@@ -26,7 +26,7 @@ class Secants:
         inverse = self._inverse_hessian(scales) if with_curvature else None
         if inverse is None:
             return Derivatives(slopes / scales, None)
-        slopes = slopes + np.linalg.lstsq(inverse, (point - latest) / scales)[0]
+        slopes = slopes + np.linalg.lstsq(inverse, (point - latest) / scales, rcond=None)[0]
         return Derivatives(slopes / scales, inverse * np.outer(scales, scales))
 
     def _inverse_hessian(self, scales: Array) -> Array | None:

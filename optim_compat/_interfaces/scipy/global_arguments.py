@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._algorithms.auto import Auto
 from ..._core import checks
-from ..._run.options import COMMON_NAMES, advise
+from ..._run.options import COMMON_NAMES, advise, read_limit
+from ..._run.settings import own_option_names
 
 EVOLUTION, ANNEALING, SHGO = "differential_evolution", "dual_annealing", "shgo"
 _SETTINGS = {
@@ -17,7 +19,7 @@ _SETTINGS = {
 }
 _ONLY_IN = {"popsize": EVOLUTION, "options": SHGO, "maxfun": ANNEALING}
 _IGNORED = {name: solver for solver, names in _SETTINGS.items() for name in names.split()}
-_OURS = (COMMON_NAMES | {"stages"}) - {"tol", "maxiter", "maxfun"}
+_OURS = {*COMMON_NAMES, *own_option_names(Auto)} - {"tol", "maxiter", "maxfun"}
 _VALID = {
     *_OURS,
     *_IGNORED,
@@ -63,7 +65,7 @@ class GlobalArguments:
         self.ignored = [name for name in given if name in _IGNORED]
         self.cap_on_time = math.inf
         self._given = given
-        self._caps = [_whole("maxfun", given.get("maxfun", math.inf))]
+        self._caps = [read_limit("maxfun", given.get("maxfun"))]
         self._shgo_iterations = math.inf
         self._read_shgo_options(_as_dict("options", given))
         self._read_minimizer_kwargs(_as_dict("minimizer_kwargs", given))
@@ -72,21 +74,21 @@ class GlobalArguments:
         """Return the least limit on calls, given or implied by what `solver`'s iterations cost."""
         given, caps, n_free = self._given, self._caps.copy(), max(n_free, 1)
         if self._shgo_iterations < math.inf:
-            samples = _whole("n", given.get("n", _SHGO_SAMPLES))
+            samples = read_limit("n", given.get("n", _SHGO_SAMPLES))
             caps.append(self._shgo_iterations * (samples + _SHGO_DESCENTS * n_free))
         if given.keys() & {"maxiter", "popsize"}:
-            maxiter = _whole("maxiter", given.get("maxiter", _MAXITER), 0)
+            maxiter = read_limit("maxiter", given.get("maxiter", _MAXITER), 0)
             if solver == ANNEALING:
                 caps.append(1 + maxiter * 2 * n_free)
             else:
-                size = _whole("popsize", given.get("popsize", _POPSIZE), 0) * n_free
+                size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
                 size = len(given["init"]) if np.ndim(given.get("init", "")) else size
                 caps.append((1 + maxiter) * max(size, _LEAST_POPULATION))
         return min(caps)
 
     def _read_shgo_options(self, options: dict[str, Any]) -> None:
-        self._caps += [_whole(name, options.pop(name, math.inf)) for name in ("maxfev", "maxev")]
-        self._shgo_iterations = _whole("maxiter", options.pop("maxiter", math.inf))
+        self._caps += [read_limit(name, options.pop(name, None)) for name in ("maxfev", "maxev")]
+        self._shgo_iterations = read_limit("maxiter", options.pop("maxiter", None))
         self.cap_on_time = checks.number("maxtime", options.pop("maxtime", math.inf), 0)
         if "f_min" in options:
             least = checks.number("f_min", options.pop("f_min"))
@@ -110,8 +112,3 @@ def _as_dict(name: str, given: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(inner := given.get(name, {}), Mapping):
         raise TypeError(f"{name} must be a dict, not {checks.describe(inner)}.")
     return {key: value for key, value in inner.items() if value is not None}
-
-
-def _whole(name: str, value: Any, minimum: int = 1) -> float:
-    number = checks.number(name, value, minimum)
-    return math.floor(number) if number < math.inf else number
