@@ -24,7 +24,7 @@ def method(request):
 @pytest.fixture(scope="session")
 def budget(method):
     """Enough to pass through a method's stages; the surrogate thinks over each evaluation."""
-    return {"surrogate": 16, "hybrid": 900, "auto": 400}.get(method, 120)
+    return {"surrogate": 16, "hybrid": 900, "auto": 400, "local": 30}.get(method, 120)
 
 
 @pytest.fixture(scope="session")

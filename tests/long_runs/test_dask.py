@@ -100,7 +100,7 @@ def die():
 
 def test_worker_that_dies_is_an_error(client, solve, die):
     with pytest.raises(distributed.KilledWorker, match=r"x = \[0.5, 0.75, ") as caught:
-        solve(lambda x: die(), workers=client, catch=Exception, max_time=300)
+        solve(lambda x: die(), workers=client, catch=Exception, max_time=120)
     assert caught.value.partial_result.nfev == 0
 
 
@@ -111,7 +111,7 @@ def test_death_is_blamed_on_its_point_alone(client, solve, bumpy, die):
         time.sleep(0.1 if (x == bad).all() else 0.2)
         return die() if (x == bad).all() else bumpy(x)
 
-    result = solve(fun, maxfev=4, workers=client, catch=distributed.KilledWorker, max_time=300)
+    result = solve(fun, maxfev=4, workers=client, catch=distributed.KilledWorker, max_time=120)
     assert list(np.isnan(result.history.fun)) == [False, True, False, False]
     assert "In 1 of 4 evaluations the worker died" in result.message
 

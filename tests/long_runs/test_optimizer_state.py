@@ -29,6 +29,7 @@ def run_half(bumpy):
         """Tell in reverse order, and stop with one point of several pending, where there are."""
         while True:
             X = optimizer.ask(3)[::-1]
+            assert len(X), "The run has ended early."
             nfev -= len(X)
             told = X if nfev > 0 else X[:-1]
             optimizer.tell(told, [bumpy(x) for x in told])
