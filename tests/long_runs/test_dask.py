@@ -21,8 +21,12 @@ LOOPBACK = {
 def client():
     import dask
 
+    settings = {
+        "distributed.scheduler.allowed-failures": 0,
+        "distributed.deploy.lost-worker-timeout": "10 minutes",  # a loaded machine restarts slowly
+    }
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        dask.config.set(settings),
         distributed.LocalCluster(n_workers=1, threads_per_worker=3, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -82,36 +86,20 @@ def test_hung_evaluations_are_given_up(client, solve, bumpy):
     assert "4 of 7 evaluations timed out" in result.message
 
 
-@pytest.fixture
-def die():
-    """End a worker once its nanny has seen it start; any sooner, it would get no successor."""
-
-    def have_started():
-        nannies = [nanny for nanny in distributed.Nanny._instances if nanny.process]
-        return all(nanny.process.status.name != "starting" for nanny in nannies)
-
-    def exit_when_replaceable():
-        while not distributed.get_client().run_on_scheduler(have_started):
-            time.sleep(0.05)
-        os._exit(3)
-
-    return exit_when_replaceable
-
-
-def test_worker_that_dies_is_an_error(client, solve, die):
+def test_worker_that_dies_is_an_error(client, solve):
     with pytest.raises(distributed.KilledWorker, match=r"x = \[0.5, 0.75, ") as caught:
-        solve(lambda x: die(), workers=client, catch=Exception, max_time=120)
+        solve(lambda x: os._exit(3), workers=client, catch=Exception, max_time=300)
     assert caught.value.partial_result.nfev == 0
 
 
-def test_death_is_blamed_on_its_point_alone(client, solve, bumpy, die):
+def test_death_is_blamed_on_its_point_alone(client, solve, bumpy):
     bad = solve(bumpy, maxfev=2).history.x[1]
 
     def fun(x):
         time.sleep(0.1 if (x == bad).all() else 0.2)
-        return die() if (x == bad).all() else bumpy(x)
+        return os._exit(3) if (x == bad).all() else bumpy(x)
 
-    result = solve(fun, maxfev=4, workers=client, catch=distributed.KilledWorker, max_time=120)
+    result = solve(fun, maxfev=4, workers=client, catch=distributed.KilledWorker, max_time=300)
     assert list(np.isnan(result.history.fun)) == [False, True, False, False]
     assert "In 1 of 4 evaluations the worker died" in result.message
 
