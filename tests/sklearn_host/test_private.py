@@ -9,6 +9,7 @@ from sklearn.linear_model import Ridge
 
 import optim_compat as oc
 from optim_compat._interfaces.sklearn import private
+from optim_compat._interfaces.sklearn.validation import with_error_scores
 
 X, y = np.arange(8.0).reshape(8, 1), np.arange(8.0)
 SEARCH = oc.DirectSearchCV(Ridge(), {"alpha": [1]}, scoring=["r2"], refit="r2")
@@ -24,7 +25,7 @@ def test_a_fit_is_recorded_and_formatted_whether_or_not_it_fails():
     assert good.keys() == bad.keys() == {"fit_error", "fit_time", "score_time", "test_scores"}
     assert good["fit_error"] is None
     assert "'alpha' parameter" in bad["fit_error"]
-    results = private.format_results(SEARCH, candidates, [good, bad])
+    results = private.format_results(SEARCH, candidates, with_error_scores([good, bad], -9))
     assert results["mean_test_r2"] == pytest.approx([1, -9])
 
 

@@ -7,17 +7,18 @@ from pathlib import Path
 import optuna
 from threadpoolctl import threadpool_limits
 
-from . import regret, scale
-from .contestants import SAMPLERS
+from . import regret, scale, tables
 from .development_tasks import DEVELOPMENT_TASKS
 from .reporting_tasks import REPORTING_TASKS
 
-PARTS = ("regret", "time", "wide")
+PARTS = ("tables", "regret", "time", "wide")
 
 
 def main() -> None:
     """Print the benchmark's tables."""
-    parser = argparse.ArgumentParser(description="Compare tuners on scikit-learn models.")
+    parser = argparse.ArgumentParser(
+        description="Compare tuners on tables and on scikit-learn models."
+    )
     parser.add_argument("--only", choices=PARTS, help="run one part")
     parser.add_argument("--quick", action="store_true", help="one task, two seeds, short studies")
     parser.add_argument("--seeds", type=int, default=15)
@@ -30,15 +31,20 @@ def main() -> None:
     seeds = 2 if quick else arguments.seeds
     optuna.logging.set_verbosity(optuna.logging.ERROR)
 
+    with_gp = not quick and importlib.util.find_spec("torch") is not None
+    if not with_gp:
+        print("GPSampler is left out: it needs torch, and a run without --quick.\n")
+
+    if "tables" in parts:
+        families = list(tables.FAMILIES)[: 1 if quick or arguments.development else None]
+        for objectives in (1,) if quick else (1, 2):
+            tables.report(objectives, families, seeds, with_gp, arguments.cache)
     if "regret" in parts:
-        samplers = list(SAMPLERS)
-        if quick or importlib.util.find_spec("torch") is None:
-            print("GPSampler is left out: it needs torch, and a run without --quick.\n")
-            samplers.remove("GPSampler")
+        samplers = ["random", "direct", "TPE", *["GPSampler"] * with_gp, "surrogate"]
         tasks = DEVELOPMENT_TASKS if arguments.development else REPORTING_TASKS
         regret.report(samplers, tasks[:1] if quick else tasks, seeds, arguments.cache)
     if "time" in parts:
-        scale.report_time([100] if quick else [100, 2000])
+        scale.report_time([100] if quick else [100, 3000])
     if "wide" in parts:
         scale.report_wide(25 if quick else 100, seeds)
 
