@@ -39,6 +39,19 @@ def test_polls_learn_that_a_bowl_is_quadratic():
     np.testing.assert_allclose([effects.coefficient, effects.exponent], [[5, 700], [2, 2]], 1e-6)
 
 
+@pytest.mark.parametrize("period", [0.5, 0.7, 1.0])
+def test_lines_fit_a_periodic_effect_on_its_first_rise(period):
+    def zigzag_and_slope(x):
+        return abs(x[0] % period - period / 2) + 3 * x[1]
+
+    effects = oc.minimize_ops(zigzag_and_slope, bounds=[(0, 2)] * 2, effects="lines", rng=0).effects
+    step = period / 4
+    # A step s changes a zigzag by s (1 - s / period) on average.
+    fitted = effects.coefficient * step**effects.exponent
+    np.testing.assert_allclose(fitted, [0.75 * step, 3 * step], rtol=0.15)
+    assert effects.exponent[0] > 0.6
+
+
 def test_the_papers_calibration_takes_100_points_and_is_counted():
     result = oc.minimize_ops(plane, bounds=BOX, effects="endpoints", rng=0)
     calibration, search = result.stages

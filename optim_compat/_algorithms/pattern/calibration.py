@@ -10,8 +10,11 @@ from .effects import PowerLaws, fit_power_laws
 from .incumbent import Incumbent
 from .patterns import Patterns
 
-_LAGS = np.array([1, 2, 4, 8, 16])
+_LAGS = np.arange(1, 17)
+_FITTED = np.isin(_LAGS, [1, 2, 4, 8, 16])  # evenly spaced in the logarithm
 _POINTS_ON_A_LINE = 33
+# An effect that falls to this share of an earlier one is periodic; sampling noise does less.
+_PERIODIC_FALL = 0.5
 
 
 def measure_at_endpoints(
@@ -46,7 +49,17 @@ def measure_along_lines(
                 _mean_of_known(np.abs(values[lag:] - values[:-lag])) for lag in _LAGS
             ]
         yield END_OF_ITERATION
-    return _fit_halves(np.outer(spacings / patterns.largest, _LAGS), _mean_of_known(changes))
+    shares = np.outer(spacings / patterns.largest, _LAGS)
+    return _fit_halves(shares[:, _FITTED], _first_rise(_mean_of_known(changes))[:, _FITTED])
+
+
+def _first_rise(effects: Array) -> Array:
+    """Blank each row past its first peak if it is periodic, as a rotation's is."""
+    highest = np.fmax.accumulate(effects, axis=1)
+    has_fallen = np.logical_or.accumulate(effects < _PERIODIC_FALL * highest, axis=1)
+    peak = np.where(has_fallen, 0.0, np.nan_to_num(effects)).argmax(axis=1, keepdims=True)
+    is_past_peak = np.arange(effects.shape[1]) > peak
+    return np.where(has_fallen[:, -1:] & is_past_peak, np.nan, effects)
 
 
 def _random_points(
