@@ -10,6 +10,7 @@ from .._core.arrays import Array
 
 EPSILON = float(np.finfo(float).eps)
 _MOST_PRINTED_DIGITS = 11  # a value of full precision seldom ends in the zeros that this needs
+_FEWEST_TELLING_DIGITS = 6
 _SINGLE_SPACING = 0.7 * float(np.finfo(np.float32).eps)  # relative, in the mean
 _ERROR_PER_SPACING = 12**-0.5  # the standard deviation of a uniform error
 _GREATEST_RELATIVE = 0.2  # noise beyond this share of the values only shows them to be near 0
@@ -52,10 +53,9 @@ class Noise:
             return
         if not 0 < (value := abs(value)) < math.inf:
             return
-        mantissa, exponent = f"{value:.13e}".split("e")
-        digits = len(mantissa.rstrip("0")) - 1
+        digits, exponent = _digits_and_exponent(value)
         self._digits = max(self._digits, digits)
-        self._decimals = max(self._decimals, digits - 1 - int(exponent))
+        self._decimals = max(self._decimals, digits - 1 - exponent)
         self._is_single &= (math.frexp(value)[0] * 2**24).is_integer()
         self._first = value if math.isnan(self._first) else self._first
         self._has_varied |= value != self._first
@@ -93,6 +93,18 @@ class Noise:
             if self.is_rounded
             else error
         )
+
+
+def looks_printed(value: float) -> bool:
+    """Say whether a value has too few digits for full precision, and too many for a round one."""
+    if not math.isfinite(value):
+        return False
+    return _FEWEST_TELLING_DIGITS <= _digits_and_exponent(abs(value))[0] <= _MOST_PRINTED_DIGITS
+
+
+def _digits_and_exponent(size: float) -> tuple[int, int]:
+    mantissa, exponent = f"{size:.13e}".split("e")  # the last digits may be the arithmetic's
+    return len(mantissa.rstrip("0")) - 1, int(exponent)
 
 
 def _root_mean_square(numbers: Array) -> float:

@@ -11,9 +11,12 @@ from ..solution import Derivatives, Solution
 from ..sqp import Secants, Sqp
 from .findings import Findings
 from .scales import first_steps
-from .trust_region import MAX_VARIABLES, ModelSearch
+from .trust_region import ModelSearch, can_model
 
-_CHECK_WIDTHS = (0.1, 0.01)  # of a model search's first steps, for each check in turn
+_MOST_SQP_CHECKS, _MOST_MODEL_CHECKS = 2, 12  # each but the last has gained
+_GAIN = 2  # errors
+# Of a model search's first steps, for each check in turn. Noise hides all but wide ones.
+_CHECK_WIDTHS, _CHECK_WIDTHS_AMID_NOISE = (0.1, 1e-3, 0.01, 1e-4), (0.7, 0.15)
 # SQP's longest first step, in sizes of the variables. One far too long costs a short line search,
 # and spares many iterations on an ill-conditioned problem.
 _LONGEST_FROM_THE_START, _LONGEST_FROM_ELSEWHERE = 1e5, 100
@@ -31,7 +34,7 @@ class Descent:
     width
         Multiplies the first steps.
     is_first
-        Whether it is the run's main descent. On exact values the others use SQP, which needs a
+        Whether it is the run's main descent. Unless values scatter, the others use SQP, which needs a
         few more evaluations and a tenth of the time to think.
     polishes
         Whether it starts at a known minimum, and so must not give up for being near one.
@@ -52,7 +55,7 @@ class Descent:
         longest = _LONGEST_FROM_THE_START if is_first else _LONGEST_FROM_ELSEWHERE * width
         self._longest_first_step = 1.0 if problem.constraints else longest  # which upsets SLSQP
         self._rival = findings.value_to_beat
-        self._uses_model = can_model(problem) and (is_first or findings.is_imprecise)
+        self._uses_model = can_model(problem) and (is_first or findings.is_scattered)
         self._noise = Noise()
         self._secants = Secants()
         self._leader: ModelSearch | Sqp | None = None
@@ -87,47 +90,49 @@ class Descent:
         end = Solution.best_of(points, (yield Request(points, Need.VALUE)))
         sizes = np.where(space.open | (findings.scales < 1), findings.sizes_at(end.point), 1.0)
         n_checks = 0
-        while n_checks <= len(_CHECK_WIDTHS) and not math.isnan(end.fun):
+        while n_checks <= (_MOST_MODEL_CHECKS if self._uses_model else _MOST_SQP_CHECKS):
+            if math.isnan(end.fun):
+                return False
             before, is_check = end, n_checks > 0
             self._leader = self._best_search()
             self._search = search = self._new_search(end, sizes, n_checks)
             end = yield from search.run(self._should_end)
             if math.isnan(end.fun) or self._is_known(end):
                 return False
-            self._is_new = True
-            has_stepped = False
+            self._is_new, has_stepped = True, False
             if space.integer.any():
                 moved = yield from _step_integers(self._problem, end)
                 has_stepped = moved is not end
                 is_at_rest = not has_stepped and (end.converged or bool(space.integer.all()))
                 end = moved._replace(converged=is_at_rest)
-            findings.minima.add(end)
+            is_done = (
+                end.fun > self._rival
+                or (is_check and not findings.is_a_gain(end, before, _GAIN * end.noise))
+                or (isinstance(search, ModelSearch) and search.is_certain and not has_stepped)
+                or findings.has_run_away
+            )
+            is_trusted = is_done or isinstance(search, Sqp)
+            findings.minima.add(end._replace(converged=end.converged and is_trusted))
             findings.note_noise(end)
-            if end.fun > self._rival or (
-                is_check and not findings.is_a_gain(end, before, end.noise)
-            ):
-                return True
-            if findings.has_run_away:
-                return True
-            if isinstance(search, ModelSearch):
-                if search.is_certain and not has_stepped:
-                    return True
-                n_checks += not has_stepped
-                continue
+            if is_done:
+                break
             travelled = (np.abs(end.point - before.point) / sizes)[space.open].max(initial=0.0)
-            if travelled > _FAR_TRAVEL:
+            if self._uses_model:
+                n_checks += not has_stepped
+            elif travelled > _FAR_TRAVEL:
                 sizes = np.where(space.open, sizes * travelled, sizes)
             else:
                 sizes, old_sizes = findings.sizes_at(end.point), sizes
                 has_shrunk = (sizes < old_sizes / _FAR_SMALLER).any()
                 n_checks += not (is_check and (has_shrunk or has_stepped))
-        return not math.isnan(end.fun)
+        return True
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
         problem, findings = self._problem, self._findings
         if self._uses_model:
             steps = first_steps(problem.space, findings.scales, start.point)
-            steps *= _CHECK_WIDTHS[n_checks - 1] if n_checks else self._width
+            widths = _CHECK_WIDTHS_AMID_NOISE if start.is_scattered else _CHECK_WIDTHS
+            steps *= widths[(n_checks - 1) % len(widths)] if n_checks else self._width
             return ModelSearch(
                 problem, start, steps, findings.tolerance, self._noise, self._rng, findings.is_noisy
             )
@@ -140,6 +145,7 @@ class Descent:
             is_careful=n_checks > 0,
             rival=self._rival,
             follows_noise=True,
+            expects_noise=bool(start.noise or start.constraint_spacing),
             secants=self._secants,
         )
 
@@ -159,12 +165,6 @@ class Descent:
     def _should_end(self, best: Solution) -> bool:
         self._findings.note_noise(best)
         return self._is_known(best)
-
-
-def can_model(problem: Problem) -> bool:
-    """Say whether a model search suits the problem."""
-    n_real = int(np.count_nonzero(~problem.space.integer))
-    return 0 < n_real <= MAX_VARIABLES and not problem.constraints and not problem.has_gradient
 
 
 def _step_integers(problem: Problem, best: Solution) -> Steps[Solution]:

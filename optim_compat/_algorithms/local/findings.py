@@ -46,6 +46,8 @@ class Findings:
         The typical size of each variable, in unit coordinates.
     noise
         The error of values near the best; 0 unless they were found to be imprecise.
+    is_scattered
+        Whether that is more than rounding.
     has_run_away
         Whether the best point is so far out that the objective seems to fall without end.
     n_points
@@ -60,7 +62,7 @@ class Findings:
         self.scales = np.ones(space.dim)
         self.minima = KnownMinima(self.scales)
         self.best = Solution(space.snap(space.centre if problem.start is None else problem.start))
-        self.noise, self.has_run_away = 0.0, False
+        self.noise, self.is_scattered, self.has_run_away = 0.0, is_noisy, False
         self.n_points = self.last_gain = self._n_tried_at_last_gain = 0
         self._at_last_gain = self.best
         self._first_value = math.nan
@@ -116,7 +118,7 @@ class Findings:
     def note_noise(self, found: Solution) -> None:
         """Take a descent's noise, if it is at the best value."""
         if found.fun <= self.best.fun + LUCK * found.noise:
-            self.noise = found.noise
+            self.noise, self.is_scattered = found.noise, found.is_scattered or self.is_noisy
 
     def is_a_gain(self, found: Solution, other: Solution, noise: float) -> bool:
         """Say whether one point beats another by more than their errors, in value and in place."""

@@ -17,12 +17,14 @@ def inwards(point: Array, steps: Array, lower: Array, upper: Array) -> Array:
     return np.where((point + steps > upper) & (point - lower > upper - point), -steps, steps)
 
 
-def open_search(samples: Samples, steps: Array, lower: Array, upper: Array) -> Steps[Array]:
+def open_search(
+    samples: Samples, steps: Array, lower: Array, upper: Array, rng: np.random.Generator
+) -> Steps[Array]:
     """Sample round the only point so far, and return the length of the steps along each axis."""
     base, value = samples.points[0], samples.values[0]
     steps, longest = inwards(base, steps, lower, upper), upper / 2 - lower / 2
     axes, rises = np.arange(base.size), np.empty(base.size)
-    trends = np.ones(base.size)
+    trends, first_steps = np.ones(base.size), steps.copy()
 
     def along(offsets: Array) -> Array:
         points = np.tile(base, (axes.size, 1))
@@ -46,13 +48,24 @@ def open_search(samples: Samples, steps: Array, lower: Array, upper: Array) -> S
         steps[axes] = np.minimum(np.abs(steps * trends), longest)[axes]
         steps[axes] = inwards(base, np.abs(steps), lower, upper)[axes]
 
+    steps = np.where(rises == 0, first_steps, steps)  # such a variable may matter once others move
+
     # The second point lies further downhill, if the bounds allow.
     seconds = steps / 2
     for factors in (np.where(rises < np.inf, 2.0, 0.5), np.where(rises > 0, -1.0, 2.0)):
         ends = base + factors * steps
         seconds = np.where((lower <= ends) & (ends <= upper), factors * steps, seconds)
-    axes = np.arange(base.size)
-    values = yield from samples.ask(points := along(seconds))
-    for point, found in zip(points, values, strict=True):
-        samples.keep(point, found, is_arbitrary=False)
+    if samples.n_wanted == 1:  # one at a time, so each can start from the best so far
+        for axis in np.argsort(rises).tolist():
+            point = samples.best.point[samples.real]
+            point[axis] = base[axis] + seconds[axis]
+            samples.keep(point, (yield from samples.ask(point[None]))[0], is_arbitrary=False)
+    else:
+        axes = np.arange(base.size)
+        values = yield from samples.ask(points := along(seconds))
+        for point, found in zip(points, values, strict=True):
+            samples.keep(point, found, is_arbitrary=False)
+    if (samples.values == value).all():  # as on a saddle, the way down may lie between the axes
+        points = base + steps * rng.uniform(-1, 1, (base.size + 1, base.size))
+        yield from samples.evaluate(points.clip(lower, upper), np.inf)
     return np.abs(steps)

@@ -14,6 +14,7 @@ _FARTHEST = 0.05
 _UNEXPLAINED = 10 * _DISTANCE  # of the model's variation; a larger error may be noise
 _CONFIRMED = 1 / 30  # of that error, by which a second point must leave the line; a kink does not
 _FALL_OF_VARIATION = 100  # after which noise too small for the last probe may matter
+_FALL_OF_RADIUS = math.log(10)  # likewise, as a model of unseen noise goes on varying
 _FALL_OF_VALUE = 10  # after which it must be seen whether the noise fell too
 _ENOUGH = 4  # probes for a first estimate; more follow now and then
 _POINTS_BETWEEN = 5  # per variable
@@ -27,11 +28,19 @@ class Prober:
         self._samples, self._noise, self._region, self._rng = samples, samples.noise, region, rng
         self._distance = _DISTANCE
         self._variation = self._size = math.inf
-        self._n_asked = 0
+        self._n_asked, self._widest = 0, 0.0
 
-    def is_due(self, value: float, variation: float, is_near_floor: bool) -> bool:
+    def is_due(
+        self, value: float, variation: float, is_near_floor: bool, log_radius: float
+    ) -> bool:
+        """Say whether to probe now. If so, `probe` must follow."""
         if not self._noise.is_scattered:
-            return variation < self._variation / _FALL_OF_VARIATION and not is_near_floor
+            self._widest = max(self._widest, log_radius)
+            has_fallen = variation < self._variation / _FALL_OF_VARIATION
+            if is_near_floor or not (has_fallen or log_radius < self._widest - _FALL_OF_RADIUS):
+                return False
+            self._widest = log_radius
+            return True
         waited = self._samples.n_asked - self._n_asked > _POINTS_BETWEEN * self._samples.real.size
         is_unsure = self._noise.n_probes < _ENOUGH or waited
         return abs(value) < self._size / _FALL_OF_VALUE or (is_near_floor and is_unsure)

@@ -8,6 +8,7 @@ from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
 from ..._core.space import Space
 from .opening import inwards
+from .trust_region import can_model
 
 _SMALL = 0.01  # an unbounded variable that starts below this may be of any size
 _SMALL_IN_A_RANGE = (1e-15, 1e-4)  # shares of its range for which the same holds of a bounded one
@@ -25,9 +26,11 @@ def measure_scales(problem: Problem, start: Array) -> Steps[Array]:
 
     A range, or a start of ordinary size, gives it. A variable that starts near 0 may be of any
     size, so it is moved until the value changes by neither too little nor too much. Those moves
-    are a model search's first steps, so that it pays for them only once.
+    are a model search's first steps, so that it pays for them only once. SQP has no use for them,
+    so for it the variables at 0 are first moved all at once.
     """
     space = problem.space
+    limits = space.unit_lower, space.unit_upper
     magnitudes = _magnitudes(space, start)
     is_lost_in_range = (_SMALL_IN_A_RANGE[0] < magnitudes) & (magnitudes < _SMALL_IN_A_RANGE[1])
     is_small = np.where(space.open, magnitudes < _SMALL, is_lost_in_range)
@@ -36,10 +39,16 @@ def measure_scales(problem: Problem, start: Array) -> Steps[Array]:
     if not abs(fun) > 0:
         return scales
     sizes = np.where(magnitudes > _SIZES[0], magnitudes, 1.0)
+    if not can_model(problem) and (at_zero := axes[sizes[axes] == 1]).size > 1:
+        probe = start.copy()
+        probe[at_zero] += inwards(start, _FIRST_STEP * sizes, *limits)[at_zero]
+        change = abs(float((yield Request(probe[None], Need.VALUE)).fun[0]) / float(fun) - 1)
+        if _LEAST_CHANGE < change < _GREATEST_CHANGE:
+            axes = np.setdiff1d(axes, at_zero)
     factors, largest = np.ones(space.dim), np.where(space.open, _SIZES[1], 0.5)
-    for _ in range(_MAX_RESCALINGS):
+    for _ in range(_MAX_RESCALINGS if axes.size else 0):
         probes = np.repeat(start[None], axes.size, axis=0)
-        steps = inwards(start, _FIRST_STEP * sizes, space.unit_lower, space.unit_upper)
+        steps = inwards(start, _FIRST_STEP * sizes, *limits)
         probes[np.arange(axes.size), axes] += steps[axes]
         values = (yield Request(probes, Need.VALUE)).fun
         with np.errstate(over="ignore"):

@@ -10,6 +10,8 @@ from .model import Quadratic, fit, points_to_fit
 from .region import Region, decompose
 from .samples import Samples
 
+_ROUNDING_OFF = 0.15  # how far each fit draws the Hessian to the region's shape, lest it fit noise
+_CLEAR = 1e5  # errors of curvature
 _NEARBY = 2.5  # radii
 # The most points to fit where their errors average out: by default, and for an estimated answer.
 _TO_AVERAGE, _TO_AVERAGE_IF_NOISY = 100, 400
@@ -34,7 +36,9 @@ class Tracker:
         self.seen = self.level = samples.best.fun
         self.n_per_fit, self._n_averaged = 1, 1.0
         self._spread: tuple[Array, Array] | None = None
-        self._latest: tuple[Quadratic, Array, Array, Array] | None = None
+        self._latest: tuple[Quadratic, Array, Array] | None = None
+        self._curved: tuple[Array, Array] | None = None
+        """The latest Hessian that the arithmetic's rounding did not blur, and its axes."""
 
     def best(self) -> Solution:
         if not self._noise.is_scattered:
@@ -57,11 +61,13 @@ class Tracker:
         if len(z) > size:
             rows = np.argpartition(squares, size)[:size]
             points, z, values = points[rows], z[rows], values[rows]
-        if (
-            fitted := fit(
-                z, values - self.level, noise.at(values), region.hessian, noise.is_scattered
+        prior = region.hessian
+        if noise.is_scattered:
+            prior = prior + _ROUNDING_OFF * (
+                prior.trace() / len(prior) * np.eye(len(prior)) - prior
             )
-        ) is None:
+        fitted = fit(z, values - self.level, noise.at(values), prior, noise.is_scattered)
+        if fitted is None:
             return None
         model, smoothed = fitted
         region.hessian = model.hessian
@@ -73,7 +79,10 @@ class Tracker:
             self._n_averaged = max(np.count_nonzero(squares < _NEARBY**2) / (z.shape[1] + 1) / 2, 1)
         self._z, self._spread = z, None
         self.n_per_fit = max(1, len(z) ** 2 // max(self._size, _FIT_PER_POINT) ** 2)
-        self._latest = model, region.centre, region.axes, region.inverse
+        self._latest = model, region.centre, region.inverse
+        is_clear = abs(model.hessian.trace()) > _CLEAR * len(prior) * noise.at(self.level)
+        if self._curved is None or is_clear or noise.is_found:
+            self._curved = model.hessian, region.axes
         return model
 
     def spread(self) -> tuple[Array, Array]:
@@ -85,11 +94,11 @@ class Tracker:
 
     @np.errstate(all="ignore")
     def derivatives(self, point: Array) -> Derivatives | None:
-        if self._latest is None:
+        if self._latest is None or self._curved is None:
             return None
-        model, centre, axes, inverse = self._latest
+        (model, centre, inverse), (hessian, axes) = self._latest, self._curved
         gradient = model.about(inverse @ (point[self._samples.real] - centre)).gradient
-        curvatures, directions = decompose(model.hessian)
+        curvatures, directions = decompose(hessian)
         root = axes @ directions
         inverse_hessian = (root / curvatures) @ root.T if curvatures[0] > 0 else None
         return Derivatives(gradient @ inverse, inverse_hessian)

@@ -24,7 +24,7 @@ from .region import Region, decompose
 from .samples import Samples
 from .tracking import Tracker
 
-MAX_VARIABLES = 30  # beyond this a fit takes milliseconds, and differences do as well
+_MAX_VARIABLES = 30  # beyond this a fit takes milliseconds, and differences do as well
 
 # A step is tried if it promises this many errors, and is this many radii long.
 _LEAST_PROMISE, _SHORTEST = 0.2, 0.03
@@ -48,17 +48,29 @@ _NEAR_THE_FLOOR = 10  # times that
 _EXPLAINED, _UNEXPLAINED = 2, 5  # errors by which a prediction misses
 _NOISY_GROWTH, _NOISY_SHRINKAGE = 1.3, 0.8
 
+_BLIND, _BLIND_WINDOW, _BLIND_GROWTH = 5, 4, 2.0
 _CLIFF = 1e6  # variations; a greater rise would ruin the model, so it counts as a failure
 _SQUEEZE = 0.7  # of the region towards a failure, so that it comes to lie along the edge
 _RARE = 0.1  # a greater share of failures among the latest points means an edge, not a minimum
 
 # A search is nearly there if its latest iterations, this many more than it has variables, gained a
 # negligible share of its whole fall, and moved by a small share of its first steps.
+_IDLE_TO_BE_THERE = 2  # points per variable with no gain, which amid noise say the same
 _TRAIL, _NEGLIGIBLE, _STILL = 2, 1e-4, 0.03
 
+# A minimum is smooth if the variation fell as at least this power of the radius, over such a span.
+_LEAST_ORDER, _LOG_SHRINKAGE, _LONGEST_PATH = 1.5, math.log(100), 1000
+
 _PATIENCE, _PATIENCE_PER_VARIABLE = 8, 3  # points that gain nothing, before the search ends
+_GAIN = 3  # errors
 _PATIENCE_IF_SCATTERED = 3  # times that, as averaging goes on gaining unseen
 _PATIENCE_IF_NOISY = 10  # likewise, if the answer is to be an estimate
+
+
+def can_model(problem: Problem) -> bool:
+    """Say whether a model search suits the problem."""
+    n_real = int(np.count_nonzero(~problem.space.integer))
+    return 0 < n_real <= _MAX_VARIABLES and not problem.constraints and not problem.has_gradient
 
 
 class _Plan(NamedTuple):
@@ -109,6 +121,8 @@ class ModelSearch:
         self._n_idle = self._n_repairs = 0
         self._failing, self._first_value = 0.0, start.fun
         self._trail: deque[tuple[int, Array, float]] = deque(maxlen=_TRAIL + self._n)
+        self._log_radius = 0.0
+        self._path: deque[tuple[float, float]] = deque(maxlen=_LONGEST_PATH)
         self._latest: _Plan | None = None
         self.is_certain = False
 
@@ -128,11 +142,22 @@ class ModelSearch:
         if self._samples.n_asked - n_asked < self._n + _TRAIL - 1:
             return False
         left = level - latest + plan.promise
+        if self._is_blind(plan):
+            return False
         if self._noise.is_found and left < _UNEXPLAINED * plan.error:
-            return self._n_idle >= self._n + _TRAIL or self._is_still(plan, place, centre)
+            is_still = not self._noise.is_scattered and self._is_still(plan, place, centre)
+            return is_still or self._n_idle >= _PATIENCE + _IDLE_TO_BE_THERE * self._n
         return left < _NEGLIGIBLE * (self._first_value - latest) and self._is_still(
             plan, place, centre
         )
+
+    def _is_smooth(self) -> bool:
+        """Say whether the variation fell with the radius as in a bowl, and not as at a kink."""
+        radius, variation = self._path[-1]
+        for earlier_radius, earlier in reversed(self._path):
+            if (shrinkage := earlier_radius - radius) > _LOG_SHRINKAGE:
+                return variation < earlier * math.exp(-_LEAST_ORDER * shrinkage)
+        return not self._noise.is_scattered
 
     def _is_still(self, plan: _Plan, place: Array, centre: Array) -> bool:
         moves = np.abs(centre - place) + np.abs(plan.trial - centre)
@@ -147,7 +172,7 @@ class ModelSearch:
 
     def _run(self, should_end: Callable[[Solution], bool]) -> Steps[Solution]:
         samples = self._samples
-        sides = yield from open_search(samples, self._steps, self._lower, self._upper)
+        sides = yield from open_search(samples, self._steps, self._lower, self._upper, self._rng)
         if (samples.values == samples.values[0]).all():
             return self.best._replace(converged=len(samples.values) > 1, is_flat=True)
         self._region = Region(samples.best.point[samples.real], sides, self._lower, self._upper)
@@ -156,10 +181,11 @@ class ModelSearch:
         self._last_gain = self._region.centre, samples.best.fun
         while (plan := self._plan()) is not None:
             self._latest = plan
+            self._path.append((self._log_radius, plan.variation))
             self._trail.append((samples.n_asked, self._region.centre, self._centre.level))
             if self._has_settled():
                 is_at_rest = self._failing < _RARE
-                self.is_certain = is_at_rest and plan.spectrum[0][0] > 0
+                self.is_certain = is_at_rest and plan.spectrum[0][0] > 0 and self._is_smooth()
                 return self.best._replace(converged=is_at_rest)
             n_asked = samples.n_asked
             yield from self._iterate(plan)
@@ -183,7 +209,7 @@ class ModelSearch:
 
     def _has_settled(self) -> bool:
         (place, level), region = self._last_gain, self._region
-        is_lower = self._centre.level < level - _UNEXPLAINED * self._noise.at(level)
+        is_lower = self._centre.level < level - _GAIN * self._noise.at(level)
         if is_lower and (np.abs(region.centre - place) > self._tolerance).any():
             self._last_gain, self._n_idle = (region.centre, self._centre.level), 0
         patience = _PATIENCE + _PATIENCE_PER_VARIABLE * self._n
@@ -198,16 +224,30 @@ class ModelSearch:
         if plan.is_worth_trying:
             is_good, factor = yield from self._step(plan)
         if not is_good:
-            if self._prober.is_due(self._centre.level, plan.variation, plan.is_within(3)):
+            if self._prober.is_due(
+                self._centre.level, plan.variation, plan.is_within(3), self._log_radius
+            ):
                 yield from self._prober.probe(plan.model, self._centre.seen, plan.variation)
                 plan = plan._replace(error=float(self._noise.at(self._centre.level)))
             factor *= yield from self._recover(
                 plan, has_sampled=self._samples.n_asked > n_asked + 2
             )
         n_points = self._samples.n_asked - n_asked
-        if plan.is_within(_NEAR_THE_FLOOR) or (plan.promise < plan.error and self._noise.is_found):
+        if self._is_blind(plan):
+            factor, self._n_idle = _BLIND_GROWTH, self._n_idle + 0.3 * n_points
+        elif plan.is_within(_NEAR_THE_FLOOR) or (
+            plan.promise < plan.error and self._noise.is_found
+        ):
             self._n_idle += max(n_points, 1)
+        self._log_radius += math.log(factor)
         self._reshape(plan, factor, n_points)
+
+    def _is_blind(self, plan: _Plan) -> bool:
+        """Say whether the latest values differ by little more than noise, which a model can fit."""
+        if not self._noise.is_found or (self._region.extent > self._upper - self._lower).any():
+            return False
+        latest = self._samples.values[-(self._n + _BLIND_WINDOW) :]
+        return bool(latest.max() - latest.min() < _BLIND * plan.error)
 
     def _step(self, plan: _Plan) -> Steps[tuple[bool, float]]:
         """Return whether the step was good, and by what factor to scale the region."""

@@ -7,6 +7,7 @@ from ..._core.arrays import Array
 from ..noise import EPSILON
 from ..solution import Solution
 
+_BENDS_HOLD = 10  # difference steps, within which the curvature changes little
 _STEP_IN_ROUNDINGS = 1e3  # the least, so that a step survives conversion to the user's units
 
 
@@ -27,6 +28,11 @@ class Outputs:
         self.best = Solution(start)
         self.latest = self.best
         self.n_inequalities = self.size = 0
+        self.probed = np.empty((0, 0))
+        """The outputs at the points of the latest differences."""
+        self.reuses_curvature = False
+        """Whether forward differences, less the known curvature, may stand for central ones."""
+        self._bends: tuple[Array, Array] | None = None
 
     def at(self, z: Array, need: Need = Need.VALUE) -> Steps[Array]:
         """Return a row of outputs for each row of `z`."""
@@ -60,12 +66,22 @@ class Outputs:
         need = Need.VALUE if missing[0].any() else Need.CONSTRAINTS
         steps = self._steps(z, step)
         estimates = yield from self._differences(z, outputs, steps * missing.any(axis=0), need)
+        if central and (bends := self._bends_near(z, step)) is not None:
+            estimates, central = estimates - bends * steps / 2, False
         again = (missing if central else missing & np.isnan(estimates)).any(axis=0)
         if again.any():
             others = yield from self._differences(z, outputs, -steps * again, need)
+            if central and self.reuses_curvature:
+                self._bends = z, np.nan_to_num((estimates - others) / steps, posinf=0, neginf=0)
             estimates = np.fmin(estimates, others) / 2 + np.fmax(estimates, others) / 2
         slopes = np.where(missing, estimates, slopes)
         return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes)
+
+    def _bends_near(self, z: Array, step: float) -> Array | None:
+        """Return the second derivatives from the last central differences, if those were near."""
+        if self._bends is None or np.abs(z - self._bends[0]).max() > _BENDS_HOLD * step:
+            return None
+        return self._bends[1]
 
     def first_slope(self, z: Array, outputs: Array, step: float) -> Steps[Array]:
         """Return the first column of the forward differences."""
@@ -86,7 +102,7 @@ class Outputs:
         if (axes := (ends != z).nonzero()[0]).size:
             probes = z[None].repeat(axes.size, axis=0)
             probes[np.arange(axes.size), axes] = ends[axes]
-            probed = yield from self.at(probes, need)
+            self.probed = probed = yield from self.at(probes, need)
             # Dividing by the steps as they were rounded removes that rounding's error.
             x = self._problem.space.to_user(self.points(np.array([z, ends])))
             lengths = (x[1] - x[0])[self._columns] / self.lengths

@@ -7,14 +7,18 @@ import numpy as np
 
 from ..._core.algorithm import Problem, Steps
 from ..._core.arrays import Array, Mask
-from ..noise import Noise
+from ..noise import Noise, looks_printed
 from ..solution import Solution
 from .outputs import Outputs
 
-_PROBE = 1e-4  # in sizes of the variables: long enough to outdo rounding, and too short to curve
+# In sizes of the variables: long enough to outdo rounding, and too short to curve. The longer ones
+# are tried while nothing changes.
+_PROBES = (1e-4, 3e-3, 0.1)
 _JUMP = 1e3  # a slope of this many times the value, per size, may be noise
 _SMOOTH = 0.01  # it is not, if the first difference changed it less than this share of a probe
 _SIGNIFICANT = 1e-4  # of a probe's change; a smaller third difference may be the function's own
+_STEP = 2.0
+_TYPICAL_SLOPE = 0.01
 _LONGEST_STEP = 0.03
 _NEAR_A_LIMIT = 3  # spacings
 _READABLE = 0.01  # of its limit; a smaller value loses its digits in the residual
@@ -32,9 +36,12 @@ class Precision:
         How far inside each inequality to aim, so that its error does not break it.
     """
 
-    def __init__(self, problem: Problem, outputs: Outputs, is_wanted: bool) -> None:
+    def __init__(
+        self, problem: Problem, outputs: Outputs, is_wanted: bool, is_expected: bool
+    ) -> None:
         self._problem, self._outputs = problem, outputs
         self._is_wanted = is_wanted and not problem.has_gradient
+        self._is_expected = is_expected
         self._noises: dict[int, Noise] = {}
         self.errors: Array | None = None
         self.margins = self._offsets = self._slopes = np.empty(0)
@@ -56,7 +63,9 @@ class Precision:
             return 0.0
         bends = np.maximum(self._slopes, self.errors)  # per size, a slope may change by itself
         bends[0] = curvature or bends[0]
-        return min(2 * math.sqrt((self.errors / np.maximum(bends, 1e-300)).max()), _LONGEST_STEP)
+        return min(
+            _STEP * math.sqrt((self.errors / np.maximum(bends, 1e-300)).max()), _LONGEST_STEP
+        )
 
     def update(self, values: Array, slopes: Array | None = None) -> None:
         """Take the outputs at a new iterate."""
@@ -76,16 +85,18 @@ class Precision:
     ) -> Steps[Array]:
         """Return the slopes at the start. Exact outputs pass the tests by their differences alone.
 
-        An output is suspect if it does not change at all, or by far too much. Testing one
-        difference before the others spares them if the step was too short for every output.
+        An output is suspect if it does not change at all, by far too much, or in few digits. Testing one
+        difference before the others spares them if the step was too short for the objective.
         """
         outputs, z = self._outputs, np.zeros(self._outputs.real.size)
         step, is_central = difference()
         if self._is_wanted:
             self._offsets = np.append(0.0, self._problem.constraints.offsets())
-            if self._problem.workers == 1:
+            if self._is_expected or looks_printed(values[0]):
+                yield from self._measure(values, np.zeros((values.size, 1)), step, False)
+            if not self._noises and self._problem.workers == 1:
                 slopes = yield from outputs.first_slope(z, values, step)
-                if self._suspects(values, slopes).all():
+                if self._suspects(values, slopes)[0]:
                     yield from self._measure(values, slopes, step, is_complete=False)
         if not self._noises:
             slopes = yield from outputs.slopes(z, values, step, is_central)
@@ -99,30 +110,41 @@ class Precision:
         sizes = np.abs(values + self._offsets)
         sizes[1:] = np.maximum(sizes[1:], 1)  # a constraint's value is often 0
         steepest = np.abs(slopes).max(axis=1)
-        return np.asarray((steepest == 0) | (steepest / _JUMP > sizes))
+        moved = self._outputs.probed[0]
+        is_short = [looks_printed(value) for value in (moved + self._offsets).tolist()]
+        return np.asarray(
+            (steepest == 0) | (steepest / _JUMP > sizes) | (is_short & (moved != values))
+        )
 
     def _measure(self, values: Array, slopes: Array, step: float, is_complete: bool) -> Steps[None]:
         """Walk a short way in an arbitrary direction: one point shows digits, and three noise."""
         outputs = self._outputs
         direction = 0.5 + 0.5 * (_GOLDEN * np.arange(1, outputs.real.size + 1) % 1)
-        stride = _PROBE * np.where(outputs.upper > -outputs.lower, direction, -direction)
+        direction = np.where(outputs.upper > -outputs.lower, direction, -direction)
         noises = {i: Noise() for i in range(values.size)}
-        first = (yield from outputs.at(stride[None]))[0]
+        for distance in _PROBES:
+            first = (yield from outputs.at((stride := distance * direction)[None]))[0]
+            if first[0] != values[0] or (first[1:] != values[1:]).any():
+                break
         self._read(values, noises, is_arbitrary=False)
         self._read(first, noises, is_arbitrary=True)
         changes, steepest = np.abs(first - values), np.abs(slopes).max(axis=1)
         is_rounded = np.array([noise.is_rounded for noise in noises.values()])
         is_blind = (steepest == 0) & (changes > 0) & is_complete & ~is_rounded
-        is_rough = self._suspects(values, slopes) & (step * steepest > _SMOOTH * changes)
+        is_rough = (step * steepest > _SMOOTH * changes) & (changes > 0)
         if (is_blind | is_rough).any():
             second, third = yield from outputs.at(np.outer((2, 3), stride))
             errors = np.abs(third - 3 * second + 3 * first - values) / math.sqrt(20)
+            is_rough &= _SMOOTH * errors < step * steepest  # noise is alike at any distance
             errors = np.where(is_rough, np.fmax(errors, step * steepest / 3), errors)
             for i in np.flatnonzero(errors > _SIGNIFICANT * changes).tolist():
                 if errors[i] < math.inf and (is_blind | is_rough)[i]:
                     noises[i].add_probe(values[i] + self._offsets[i], errors[i])
         self._noises = {i: noise for i, noise in noises.items() if noise.is_found}
-        self._slopes = np.nan_to_num(changes / _PROBE, posinf=0.0)
+        # A direction may happen to be level, and an objective often changes by its own size.
+        self._slopes = np.nan_to_num(changes / distance, posinf=0.0)
+        self._slopes[0] = max(self._slopes[0], _TYPICAL_SLOPE * abs(values[0]))
+        outputs.reuses_curvature = bool(self._noises)
         self.update(values)
 
     def _read(self, values: Array, noises: dict[int, Noise], is_arbitrary: bool) -> None:

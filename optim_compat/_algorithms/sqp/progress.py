@@ -25,7 +25,8 @@ _MARGIN = 1e-11  # of a scaled inequality
 _NO_GAIN = 1e-13  # relative
 _NO_RESTORATION = 0.9  # of the last violation
 _MOST_STAYS, _MOST_IDLE = 3, 2  # iterations that do not move, and that do not gain
-_MOST_WITHOUT_VALUE = 12
+_MOST_WITHOUT_VALUE = 12  # trials, while the constraints are broken
+_BLOW_UP, _MOST_BLOW_UPS = 100, 2  # times what is explained, and in one line search
 _STILL, _NEGLIGIBLE = 1e-3, 1e-6  # a stride, and its gain as a share of the whole fall
 _PACE_OVER, _PACES_TO_HOPE = 3, 30  # iterations; a rival further ahead than that is out of reach
 _ERRORS_FORGIVEN = 2  # in a line search, which noise would otherwise stall (Berahas et al. 2019)
@@ -84,6 +85,17 @@ class Progress:
         shown[0] -= _ERRORS_FORGIVEN * errors[0] * (len(self._funs) - 1 + is_trial)
         shown[1 : 1 + self._outputs.n_inequalities] -= self._precision.margins
         return shown
+
+    def blows_up(self, trial: Array, values: Array) -> bool:
+        """Say whether a trial breaks a constraint by far more than its slopes could explain.
+
+        SLSQP would take such a step, as it puts no weight on a constraint that has been slack.
+        """
+        broken, split = np.abs(values[1:]), self._outputs.n_inequalities
+        broken[:split] = -values[1 : 1 + split]
+        explained = np.abs(self.values[1:]) + np.abs(self.slopes[1:]) @ np.abs(trial - self.z)
+        is_far_worse = (broken > _BLOW_UP * explained) & (explained > 0)
+        return self.n_trials < _MOST_BLOW_UPS and bool(is_far_worse.any())
 
     def is_walled_off(self) -> bool:
         """Count a trial with no value; say whether such trials bar the way to feasibility."""

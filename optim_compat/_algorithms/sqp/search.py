@@ -36,8 +36,8 @@ class Sqp:
         Whether to use central differences throughout, and to aim just inside each inequality.
     rival
         A value from elsewhere. The search gives up once it is too slow to reach it.
-    follows_noise
-        Whether to find out how precise the outputs are, and suit the differences to that.
+    follows_noise, expects_noise
+        Whether to suit the differences to the outputs' precision, and to measure that at once.
     secants
         Those of earlier searches nearby, to which this one's are added.
     """
@@ -53,10 +53,11 @@ class Sqp:
         is_careful: bool = False,
         rival: float = math.inf,
         follows_noise: bool = False,
+        expects_noise: bool = False,
         secants: Secants | None = None,
     ) -> None:
         self._outputs = Outputs(problem, start, np.ones(start.size) if scales is None else scales)
-        self._precision = Precision(problem, self._outputs, follows_noise)
+        self._precision = Precision(problem, self._outputs, follows_noise, expects_noise)
         self._tolerance, self._is_careful = tolerance, is_careful
         self._progress = Progress(self._outputs, self._precision, tolerance, rival, is_careful)
         self._longest_first_step = longest_first_step
@@ -144,6 +145,8 @@ class Sqp:
                     z, values = trial, (yield from outputs.at(trial[None]))[0]
                     if math.isnan(values[0]) and progress.is_walled_off():
                         return False
+                    if self._is_constrained and progress.blows_up(trial, values):
+                        values = np.full(outputs.size, np.nan)
                 if not wants_slopes:
                     progress.n_trials += 1
                     answer = _scaled(progress.shown(values, is_new), norms)
