@@ -34,8 +34,8 @@ class Descent:
     width
         Multiplies the first steps.
     is_first
-        Whether it is the run's main descent. Unless values scatter, the others use SQP, which needs a
-        few more evaluations and a tenth of the time to think.
+        Whether it is the run's main descent. Unless values scatter, the others use SQP, which needs
+        a few more evaluations and a tenth of the time to think.
     polishes
         Whether it starts at a known minimum, and so must not give up for being near one.
     """
@@ -56,6 +56,7 @@ class Descent:
         self._longest_first_step = 1.0 if problem.constraints else longest  # which upsets SLSQP
         self._rival = findings.value_to_beat
         self._uses_model = can_model(problem) and (is_first or findings.is_scattered)
+        self._has_crawled = False
         self._noise = Noise()
         self._secants = Secants()
         self._leader: ModelSearch | Sqp | None = None
@@ -99,6 +100,9 @@ class Descent:
             end = yield from search.run(self._should_end)
             if math.isnan(end.fun) or self._is_known(end):
                 return False
+            if self._is_crawling():
+                self._uses_model, self._has_crawled = False, True
+                continue
             self._is_new, has_stepped = True, False
             if space.integer.any():
                 moved = yield from _step_integers(self._problem, end)
@@ -125,6 +129,7 @@ class Descent:
                 sizes, old_sizes = findings.sizes_at(end.point), sizes
                 has_shrunk = (sizes < old_sizes / _FAR_SMALLER).any()
                 n_checks += not (is_check and (has_shrunk or has_stepped))
+                self._uses_model = self._has_crawled  # which then checks SQP's end
         return True
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
@@ -162,9 +167,14 @@ class Descent:
     def _is_known(self, best: Solution) -> bool:
         return not self._is_new and self._findings.minima.cover(best.point, best.fun)
 
+    def _is_crawling(self) -> bool:
+        """Say whether the model should hand over to SQP, whose differences see finer detail."""
+        search = self._search
+        return not self._has_crawled and isinstance(search, ModelSearch) and search.is_crawling()
+
     def _should_end(self, best: Solution) -> bool:
         self._findings.note_noise(best)
-        return self._is_known(best)
+        return self._is_known(best) or self._is_crawling()
 
 
 def _step_integers(problem: Problem, best: Solution) -> Steps[Solution]:

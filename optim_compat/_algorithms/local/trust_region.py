@@ -61,6 +61,9 @@ _TRAIL, _NEGLIGIBLE, _STILL = 2, 1e-4, 0.03
 # A minimum is smooth if the variation fell as at least this power of the radius, over such a span.
 _LEAST_ORDER, _LOG_SHRINKAGE, _LONGEST_PATH = 1.5, math.log(100), 1000
 
+_LOG_SHRINKAGE_OF_A_CRAWL, _STEPS_OF_A_CRAWL = math.log(30), 2  # the steps are per variable
+_FEWEST_TO_CRAWL = 4  # variables; with fewer, a model adapts sooner than differences can
+
 _PATIENCE, _PATIENCE_PER_VARIABLE = 8, 3  # points that gain nothing, before the search ends
 _GAIN = 3  # errors
 _PATIENCE_IF_SCATTERED = 3  # times that, as averaging goes on gaining unseen
@@ -118,7 +121,7 @@ class ModelSearch:
         self._upper = np.minimum(problem.space.unit_upper[real], FARTHEST)
         self._is_noisy = is_noisy
         self._tracker: Tracker | None = None
-        self._n_idle = self._n_repairs = 0
+        self._n_idle = self._n_repairs = self._n_at_the_edge = 0
         self._failing, self._first_value = 0.0, start.fun
         self._trail: deque[tuple[int, Array, float]] = deque(maxlen=_TRAIL + self._n)
         self._log_radius = 0.0
@@ -151,6 +154,17 @@ class ModelSearch:
             plan, place, centre
         )
 
+    def is_crawling(self) -> bool:
+        """Say whether the region had to shrink far, and yet the minimum keeps lying beyond it."""
+        has_shrunk = self._log_radius < -_LOG_SHRINKAGE_OF_A_CRAWL
+        is_large = self._n >= _FEWEST_TO_CRAWL
+        return (
+            has_shrunk
+            and is_large
+            and self._n_at_the_edge > _STEPS_OF_A_CRAWL * self._n
+            and not self._noise.is_found
+        )
+
     def _is_smooth(self) -> bool:
         """Say whether the variation fell with the radius as in a bowl, and not as at a kink."""
         radius, variation = self._path[-1]
@@ -181,6 +195,7 @@ class ModelSearch:
         self._last_gain = self._region.centre, samples.best.fun
         while (plan := self._plan()) is not None:
             self._latest = plan
+            self._n_at_the_edge = self._n_at_the_edge + 1 if plan.reach > _LONG else 0
             self._path.append((self._log_radius, plan.variation))
             self._trail.append((samples.n_asked, self._region.centre, self._centre.level))
             if self._has_settled():

@@ -85,8 +85,8 @@ class Precision:
     ) -> Steps[Array]:
         """Return the slopes at the start. Exact outputs pass the tests by their differences alone.
 
-        An output is suspect if it does not change at all, by far too much, or in few digits. Testing one
-        difference before the others spares them if the step was too short for the objective.
+        An output is suspect if it does not change, or does by far too much, or has few digits.
+        Testing one difference first spares the others if the step was too short.
         """
         outputs, z = self._outputs, np.zeros(self._outputs.real.size)
         step, is_central = difference()
