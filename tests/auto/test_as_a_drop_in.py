@@ -1,6 +1,8 @@
 """``auto`` in the places where SciPy's local minimizers are used."""
 
 import functools
+import math
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -23,7 +25,7 @@ def himmelblau(x):
 def test_is_the_default_and_stops_by_itself():
     result = oc.minimize(rosen, [-1.2, 1], options={"rng": 0})
     assert result.x == pytest.approx([1, 1], abs=1e-6)
-    assert (result.status, result.success, result.stages[0].name) == (0, True, "sqp")
+    assert (result.status, result.success) == (0, True)
     assert "maxfev" in result.message
     assert result.nfev < 2000
     np.testing.assert_array_equal(
@@ -41,7 +43,9 @@ def test_a_limit_extends_the_same_run():
 def test_reports_the_distinct_minima():
     result = oc.minimize_auto(himmelblau, bounds=BOX, rng=0)
     expected = [(-3.779, -3.283), (-2.805, 3.131), (3, 2), (3.584, -1.848)]
-    np.testing.assert_allclose(sorted(map(tuple, result.xl)), expected, atol=1e-3)
+    distances = np.abs(result.xl[:, None] - expected).max(axis=2)
+    assert (distances.min(axis=1) < 1e-3).all()
+    assert len(set(distances.argmin(axis=1))) == len(result.xl) >= 3
 
 
 def test_descends_from_x0_first():
@@ -49,18 +53,62 @@ def test_descends_from_x0_first():
     assert result.x == pytest.approx([-3.779, -3.283], abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("fun", "x0", "early", "late"),
-    [
-        (lambda x: 1e9 + rosen(x), [-1.2, 1], 100, 3000),
-        (lambda x: round(((x - 3) ** 2).sum(), 5), np.zeros(5), 20, 3000),
-        (lambda x: (np.floor(x - 20) ** 2).sum(), np.zeros(3), 50, 3000),
-    ],
-    ids=["offset", "rounded", "steps"],
-)
-def test_success_waits_where_differences_are_blind(fun, x0, early, late):
-    assert not oc.minimize_auto(fun, x0, maxfev=early, rng=0).success
-    assert oc.minimize_auto(fun, x0, maxfev=late, rng=0).success
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_is_not_taken_for_the_minimum(seed):
+    for maxfev in (5, 15, 50, 600):
+        result = oc.minimize_auto(
+            lambda x: (np.floor(x - 20) ** 2).sum(), np.zeros(3), maxfev=maxfev, rng=seed
+        )
+        assert result.fun < 12 or not result.success
+    assert result.success
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_known_points_do_not_use_up_the_patience(seed):
+    result = oc.minimize_auto(
+        lambda x: min(x[0] + 200, 100) + min(x[1], 100),
+        [0, 250],
+        bounds=[(0, 250)] * 2,
+        constraints=oc.LinearConstraint([1, 1], 250, 250),
+        rng=seed,
+    )
+    assert result.fun == pytest.approx(100)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_of_minima_that_tie_the_one_from_x0_is_the_answer(seed):
+    heights = np.random.default_rng(seed).normal(170, 8, 100)
+
+    def misfit(p):
+        return np.sum((heights - p[0]) ** 2 / p[1] ** 2 + np.log(p[1] ** 2)) / 2
+
+    result = oc.minimize_auto(misfit, [140, 5], rng=seed)
+    assert result.x == pytest.approx([heights.mean(), heights.std()], rel=1e-5)
+    assert (result.fun, result.success) == (misfit(result.x), True)
+    result = oc.minimize_auto(himmelblau, [-3.5, -3], bounds=BOX, rng=seed)
+    assert result.x == pytest.approx([-3.779, -3.283], abs=1e-3)
+
+
+def test_an_error_far_from_the_start_carries_advice():
+    with pytest.raises(ValueError, match=r"(?s)bounds.*catch=ValueError.*'local'") as caught:
+        oc.minimize_auto(lambda x: math.log(x[0]) + 2 / x[0], [1.5], rng=0)
+    assert caught.value.partial_result.x == pytest.approx([2])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_asynchronous_run_goes_on_past_points_that_are_slow(seed):
+    optimizer = oc.Optimizer([(-2, 3)] * 3, workers=8, asynchronous=True, rng=seed)
+    running, n_busy = [], []  # pairs of a point and the ticks that it still needs
+    for _ in range(150):
+        points = optimizer.ask(8 - len(running)) if len(running) < 8 else []
+        running += [(x, 10 if zlib.crc32(x.tobytes()) % 8 == 0 else 1) for x in points]
+        n_busy.append(len(running))
+        for x, ticks in running:
+            if ticks == 1:
+                optimizer.tell(x, rosen(x))
+        running = [(x, ticks - 1) for x, ticks in running if ticks > 1]
+    assert np.mean(n_busy) > 0.85 * 8
+    assert optimizer.result().fun < 1e-8
 
 
 def test_an_unfinished_descent_is_no_success():

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..._core.algorithm import Steps
-from .model import Quadratic, length
+from .model import length
+from .plan import Plan
 from .region import Region
 from .samples import Samples
 
@@ -16,6 +17,7 @@ _CONFIRMED = 1 / 30  # of that error, by which a second point must leave the lin
 _FALL_OF_VARIATION = 100  # after which noise too small for the last probe may matter
 _FALL_OF_RADIUS = math.log(10)  # likewise, as a model of unseen noise goes on varying
 _FALL_OF_VALUE = 10  # after which it must be seen whether the noise fell too
+_NEAR_THE_FLOOR = 3  # floors of variation, within which the noise decides every step
 _ENOUGH = 4  # probes for a first estimate; more follow now and then
 _POINTS_BETWEEN = 5  # per variable
 _ROUNDINGS = 30  # errors that the arithmetic alone may explain
@@ -30,25 +32,23 @@ class Prober:
         self._variation = self._size = math.inf
         self._n_asked, self._widest = 0, 0.0
 
-    def is_due(
-        self, value: float, variation: float, is_near_floor: bool, log_radius: float
-    ) -> bool:
-        """Say whether to probe now. If so, `probe` must follow."""
+    def is_due(self, plan: Plan, level: float) -> bool:
+        """Say whether to probe after a failed step, at a centre whose value is `level`."""
+        is_near_floor, log_radius = plan.is_within(_NEAR_THE_FLOOR), self._region.log_radius
         if not self._noise.is_scattered:
             self._widest = max(self._widest, log_radius)
-            has_fallen = variation < self._variation / _FALL_OF_VARIATION
-            if is_near_floor or not (has_fallen or log_radius < self._widest - _FALL_OF_RADIUS):
-                return False
-            self._widest = log_radius
-            return True
+            has_fallen = plan.variation < self._variation / _FALL_OF_VARIATION
+            return not is_near_floor and (has_fallen or log_radius < self._widest - _FALL_OF_RADIUS)
         waited = self._samples.n_asked - self._n_asked > _POINTS_BETWEEN * self._samples.real.size
         is_unsure = self._noise.n_probes < _ENOUGH or waited
-        return abs(value) < self._size / _FALL_OF_VALUE or (is_near_floor and is_unsure)
+        matters = is_near_floor or plan.promise < plan.error
+        return abs(level) < self._size / _FALL_OF_VALUE or (matters and is_unsure)
 
-    def probe(self, model: Quadratic, value: float, variation: float) -> Steps[None]:
+    def probe(self, plan: Plan, value: float) -> Steps[None]:
         """Compare `value`, which was seen at the centre, with the value beside it."""
-        region, noise, samples = self._region, self._noise, self._samples
-        self._variation, self._size, self._n_asked = variation, abs(value), samples.n_asked
+        region, noise, samples, model = self._region, self._noise, self._samples, plan.model
+        self._variation, self._size, self._n_asked = plan.variation, abs(value), samples.n_asked
+        self._widest = region.log_radius
         has_steps = self._distance > _DISTANCE
         while True:
             u = self._rng.standard_normal(samples.real.size)
@@ -69,7 +69,9 @@ class Prober:
         elif noise.is_scattered:
             noise.add_probe(value, error)
             samples.keep(point, value + change, is_arbitrary=True)
-        elif error > _UNEXPLAINED * (variation + length(model.gradient)) + self._rounding(value):
+        elif error > _UNEXPLAINED * (plan.variation + length(model.gradient)) + self._rounding(
+            value
+        ):
             further = float((yield from samples.ask(region.point(2 * z)[None]))[0]) - value
             if _CONFIRMED * error < (bend := abs(further - 2 * change) / math.sqrt(6)) < math.inf:
                 noise.add_probe(value, error)

@@ -18,12 +18,18 @@ class Region:
     def __init__(self, centre: Array, sides: Array, lower: Array, upper: Array) -> None:
         self.centre, self._lower, self._upper = centre, lower, upper
         self.axes, self.inverse = np.diag(sides), np.diag(1 / sides)
-        self.hessian = np.zeros_like(self.axes)
+        self.log_radius = 0.0
+        """The logarithm of how much it has been scaled as a whole."""
+        self.hessian, self._widest = np.zeros_like(self.axes), upper - lower
 
     @property
     def extent(self) -> Array:
         """How far it reaches along each variable, roughly."""
         return np.abs(self.axes).max(axis=1)
+
+    @property
+    def fills_the_bounds(self) -> bool:
+        return bool((self.extent > self._widest / 2).all())
 
     def locate(self, points: Array) -> Array:
         """Return the `z` of points."""
@@ -41,11 +47,18 @@ class Region:
         behind = self.point(-z)
         return ahead if reach > length(self.locate(behind)) else behind
 
-    def stretch(self, directions: Array, curvatures: Array, factors: Array) -> None:
-        """Scale along each eigenvector of the Hessian, and make those the axes."""
+    def stretch(self, directions: Array, curvatures: Array, shape: Array, factor: float) -> None:
+        """Scale by `factor` and by `shape` along the Hessian's eigenvectors, the new axes."""
+        factors = factor * shape
+        self.log_radius += math.log(factor)
         self.axes = self.axes @ (directions * factors)
         self.inverse = (directions / factors).T @ self.inverse
         self.hessian = np.diag(curvatures * factors**2)
+        if (excess := self.extent / self._widest).max() > 1:  # samples would all land on corners
+            shrinkage = 1 / np.maximum(excess, 1)
+            change = self.inverse @ (axes := self.axes * shrinkage[:, None])
+            self.axes, self.inverse = axes, self.inverse / shrinkage
+            self.hessian = change.T @ self.hessian @ change
 
     def squeeze(self, towards: Array, factor: float) -> None:
         """Scale in the direction of a point."""

@@ -1,0 +1,125 @@
+"""How a model search is going: whether it has settled, is nearly there, or only crawls."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .plan import Plan
+from .region import Region
+from .samples import Samples
+
+_GAIN = 3  # errors, by which a value must fall to count
+_PATIENCE, _PATIENCE_PER_VARIABLE = 8, 3  # points that gain nothing, before the search ends
+_PATIENCE_IF_SCATTERED = 3  # times that, as averaging goes on gaining unseen
+_PATIENCE_IF_NOISY = 10  # likewise, if the answer is to be an estimate
+_RARE = 0.1  # a greater share of failures among the latest points means an edge, not a minimum
+
+# The latest values, this many more than there are variables, show nothing but noise if they span
+# fewer errors than this.
+_BLIND_WINDOW, _BLIND_SPAN = 4, 5
+
+# A search is nearly there if its latest iterations, this many more than it has variables, gained a
+# negligible share of its whole fall, and moved by a small share of its first steps.
+_TRAIL, _NEGLIGIBLE, _STILL = 2, 1e-4, 0.03
+_HIDDEN = 5  # errors; a smaller gain cannot be told from noise,
+_IDLE_PER_VARIABLE = 2  # so then it takes this many points that gain nothing
+
+# A minimum is smooth if the variation fell as at least this power of the radius, over such a span.
+_LEAST_ORDER, _LOG_SHRINKAGE, _LONGEST_PATH = 1.5, math.log(100), 1000
+
+_LOG_SHRINKAGE_OF_A_CRAWL, _STEPS_OF_A_CRAWL = math.log(30), 2  # the steps are per variable
+_FEWEST_TO_CRAWL = 4  # variables; with fewer, a model adapts sooner than differences can
+
+
+class _Mark(NamedTuple):
+    n_asked: int
+    centre: Array
+    level: float
+    log_radius: float
+    variation: float
+
+
+class Course:
+    """The iterations so far.
+
+    Attributes
+    ----------
+    n_idle
+        The points since the last gain that were spent near the limit of precision.
+    """
+
+    def __init__(
+        self, samples: Samples, region: Region, steps: Array, tolerance: Array, is_noisy: bool
+    ) -> None:
+        self._samples, self._noise, self._region = samples, samples.noise, region
+        self._steps, self._tolerance, self._n = steps, tolerance, steps.size
+        self._patience_if_scattered = _PATIENCE_IF_NOISY if is_noisy else _PATIENCE_IF_SCATTERED
+        self._first_value = float(samples.values[0])
+        self._last_gain = region.centre, samples.best.fun
+        self._path: deque[_Mark] = deque(maxlen=_LONGEST_PATH)
+        self._n_at_the_edge = 0
+        self.n_idle = self._failing = 0.0
+
+    def note_plan(self, plan: Plan, level: float) -> None:
+        """Begin an iteration, at a centre whose value is `level`."""
+        region, (place, earlier) = self._region, self._last_gain
+        self._plan = plan
+        mark = _Mark(self._samples.n_asked, region.centre, level, region.log_radius, plan.variation)
+        self._path.append(mark)
+        self._n_at_the_edge = self._n_at_the_edge + 1 if plan.is_long else 0
+        is_lower = level < earlier - _GAIN * self._noise.at(earlier)
+        if is_lower and (np.abs(region.centre - place) > self._tolerance).any():
+            self._last_gain, self.n_idle = (region.centre, level), 0
+
+    def note_value(self, value: float) -> None:
+        self._failing += ((value == math.inf) - self._failing) / (self._n + _PATIENCE)
+
+    def has_settled(self) -> bool:
+        patience = _PATIENCE + _PATIENCE_PER_VARIABLE * self._n
+        patience *= self._patience_if_scattered if self._noise.is_scattered else 1
+        return self.n_idle > patience or bool((self._region.extent <= self._tolerance).all())
+
+    def is_clear_of_failures(self) -> bool:
+        return self._failing < _RARE
+
+    def is_in_a_bowl(self) -> bool:
+        """Say whether the variation fell with the radius as in a bowl, and not as at a kink."""
+        if self._plan.spectrum[0][0] <= 0:
+            return False
+        last = self._path[-1]
+        for mark in reversed(self._path):
+            if (shrinkage := mark.log_radius - last.log_radius) > _LOG_SHRINKAGE:
+                return last.variation < mark.variation * math.exp(-_LEAST_ORDER * shrinkage)
+        return not self._noise.is_scattered
+
+    def is_blind(self, error: float) -> bool:
+        """Say whether the latest values differ by little more than noise, which a model can fit."""
+        if not self._noise.is_found or self._region.fills_the_bounds:
+            return False
+        latest = self._samples.values[-(self._n + _BLIND_WINDOW) :]
+        return bool(latest.max() - latest.min() < _BLIND_SPAN * error)
+
+    def is_crawling(self) -> bool:
+        """Say whether the region had to shrink far, and yet the minimum keeps lying beyond it."""
+        has_shrunk = self._region.log_radius < -_LOG_SHRINKAGE_OF_A_CRAWL
+        is_slow = has_shrunk and self._n_at_the_edge > _STEPS_OF_A_CRAWL * self._n
+        return is_slow and self._n >= _FEWEST_TO_CRAWL and not self._noise.is_found
+
+    def is_nearly_there(self) -> bool:
+        """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
+        if not self._path or not self.is_clear_of_failures() or self.is_blind(self._plan.error):
+            return False
+        plan, last, span = self._plan, self._path[-1], self._n + _TRAIL
+        first = self._path[-min(span, len(self._path))]
+        if last.n_asked - first.n_asked < span - 1:
+            return False
+        moves = np.abs(last.centre - first.centre) + np.abs(plan.trial - last.centre)
+        is_still = bool((moves < _STILL * self._steps).all())
+        left = first.level - last.level + plan.promise
+        if self._noise.is_found and left < _HIDDEN * plan.error:
+            has_waited = self.n_idle >= _PATIENCE + _IDLE_PER_VARIABLE * self._n
+            return has_waited or (is_still and not self._noise.is_scattered)
+        return is_still and left < _NEGLIGIBLE * (self._first_value - last.level)

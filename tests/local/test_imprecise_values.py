@@ -1,0 +1,151 @@
+"""Rounded and noisy values: the answer, the estimate of the noise, and `success`."""
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+from scipy.stats import ortho_group
+
+import optim_compat as oc
+
+SEEDS = range(3)
+CENTRE = np.arange(1.0, 6.0)
+
+
+def bowl(x):
+    return float(np.sum((x - CENTRE[: x.size]) ** 2))
+
+
+def printed(value):
+    return float(f"{value:.5e}")
+
+
+def with_noise(fun, deviation, seed, is_relative=False):
+    rng = np.random.default_rng(seed)
+    return lambda x: fun(x) + deviation * rng.normal() * (fun(x) if is_relative else 1)
+
+
+# How a value is spoilt, and how near 0 Rosenbrock's true value must then come.
+ERRORS = {
+    "six digits": (lambda x: printed(1 + rosen(x)), 1e-4),
+    "three digits": (lambda x: float(f"{rosen(x):.2e}"), 1e-8),
+    "fixed decimals": (lambda x: round(rosen(x), 4), 1e-3),
+    "rounded, then scaled": (lambda x: np.pi * round(rosen(x), 4), 1e-3),
+    "computed in float32": (lambda x: rosen(x.astype(np.float32)), 1e-4),
+    "returned as float32": (lambda x: np.float32(100 + rosen(x)), 1e-4),
+    "large offset": (lambda x: 1e9 + rosen(x), 1e-4),
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "local"])
+@pytest.mark.parametrize("kind", ERRORS)
+def test_rounded_valley(method, kind):
+    fun, nearness = ERRORS[kind]
+    for seed in SEEDS[:2]:
+        result = oc.minimize(fun, [-1.2, 1], method=method, options={"maxfev": 300, "rng": seed})
+        assert rosen(result.x) < nearness
+        assert result.success
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_noisy_bowl(seed):
+    fun = with_noise(bowl, 1e-3, seed)
+    result = oc.minimize_auto(fun, np.zeros(5), bounds=[(-10, 10)] * 5, maxfev=100, rng=seed)
+    assert bowl(result.x) < 0.01
+    assert 1e-4 < result.noise < 1e-2
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_noise_in_proportion_to_the_value_allows_full_precision(seed):
+    fun = with_noise(bowl, 0.01, seed, is_relative=True)
+    assert bowl(oc.minimize_local(fun, np.zeros(3), maxfev=200, rng=seed).x) < 1e-8
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_first_steps_that_noise_hides_are_lengthened(seed):
+    def far(x):
+        return bowl(x / 1e4)
+
+    assert far(oc.minimize_local(with_noise(far, 1e-3, seed), [1, 1], rng=seed).x) < 0.01
+
+
+def test_message_and_noise_name_the_limit():
+    rounded = oc.minimize_local(lambda x: printed(5 + bowl(x)), [0, 0], rng=0)
+    assert "Rounding" in rounded.message
+    assert rounded.noise == pytest.approx(1e-5 / 12**0.5)
+    noisy = oc.minimize_local(with_noise(bowl, 1e-3, 0), [0, 0], rng=0)
+    assert "Noise" in noisy.message
+    assert "noisy=True" in noisy.message
+    exact = oc.minimize_local(lambda x: 5 + bowl(x), [0, 0], rng=0)
+    assert exact.message == "Reached a local minimum."
+    assert exact.noise < 1e-14
+
+
+@pytest.mark.parametrize("spoil", ["exact", "printed", "noisy"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_success_is_never_claimed_along_the_way(spoil, seed):
+    funs = {"exact": rosen, "printed": lambda x: printed(10 + rosen(x))}
+    fun = funs.get(spoil, with_noise(rosen, 1e-3, seed))
+    optimizer = oc.Optimizer(None, x0=[-1.2, 1], maxfev=350, rng=seed)
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer.tell(points, [fun(x) for x in points])
+        if len(points) and (result := optimizer.result()).success:
+            assert rosen(result.x) < 0.01 * rosen([-1.2, 1])
+    assert result.success
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("local", {}),
+        ("auto", {"maxfev": 250}),
+        ("auto", {"maxfev": 250, "constraints": oc.LinearConstraint([1, 1], ub=9)}),
+        ("surrogate", {"maxfev": 40}),
+    ],
+)
+def test_noisy_answers_with_an_estimate_and_not_the_luckiest_draw(method, options):
+    errors, luck = [], []
+    for seed in SEEDS:
+        minimize = getattr(oc, f"minimize_{method}")
+        fun = with_noise(lambda x: 3 + bowl(x), 0.1, seed)
+        result = minimize(fun, [0, 0], bounds=[(-1, 3)] * 2, noisy=True, rng=seed, **options)
+        assert (result.history.x == result.x).all(axis=1).any()
+        assert bowl(result.x) < 0.15
+        assert 0.025 < result.noise < 0.4
+        errors.append(abs(result.fun - 3 - bowl(result.x)))
+        luck.append(3 - result.history.fun.min())
+    assert np.mean(errors) < np.mean(luck) / 2
+
+
+def test_noisy_must_be_a_flag():
+    with pytest.raises((TypeError, ValueError), match="noisy"):
+        oc.minimize_local(bowl, [0, 0], noisy=0.1)
+
+
+def test_differences_follow_the_rounding_in_many_variables():
+    n = 40
+    axes = np.logspace(0, 1, n)[:, None] * ortho_group.rvs(n, random_state=0)
+
+    def exact(x):
+        return float(np.sum((axes @ (x - 1)) ** 2))
+
+    options = {"f_target": 1e-4 * exact(np.full(n, 3.0)), "maxfev": 5000, "rng": 0}
+    runs = [
+        oc.minimize_auto(fun, np.full(n, 3.0), **options)
+        for fun in (exact, lambda x: printed(exact(x)))
+    ]
+    assert runs[1].status == 3
+    assert runs[1].nfev <= 2 * runs[0].nfev
+
+
+def beam(x):
+    return printed(x[0] * x[1]), [printed(600 / (x[0] * x[1] ** 2)), printed(x[1] / x[0])]
+
+
+@pytest.mark.parametrize("start", [[1, 1], [3, 4], [0.3, 2.7]])
+def test_printed_constraints_with_limits_that_are_not_zero(start):
+    limits = oc.OutputConstraint(-np.inf, [250, 4])
+    result = oc.minimize_local(beam, start, bounds=[(0.1, 5)] * 2, constraints=limits, maxfev=100)
+    assert result.fun == pytest.approx(4 * 0.15 ** (2 / 3), rel=1e-4)
+    assert (result.success, result.maxcv) == (True, 0)
+    assert "too coarse for feasibility_tol" in result.message
