@@ -36,6 +36,11 @@ def test_page(page):
         exec(compile(block, f"{page}, block {number}", "exec"), namespace)
 
 
+def test_help_names_every_common_option():
+    named = set(re.findall(r"``(\w+)``", optim_compat.minimize.__doc__))
+    assert set(optim_compat.CommonOptions.__annotations__) <= named
+
+
 def test_docstrings():
     modules = pkgutil.walk_packages(optim_compat.__path__, "optim_compat.")
     results = [doctest.testmod(importlib.import_module(module.name)) for module in modules]

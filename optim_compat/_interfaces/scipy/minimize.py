@@ -70,14 +70,22 @@ def minimize(
     bounds : sequence of (lower, upper) pairs or Bounds, optional
         The search box. ``auto``, ``local`` and the pattern searches run from `x0` without it.
     constraints : constraint or sequence of them, optional
-        `LinearConstraint`, `NonlinearConstraint` or SciPy's dicts.
+        `LinearConstraint`, `NonlinearConstraint`, SciPy's dicts, or an `OutputConstraint`.
     tol : float, optional
         The default of the option ``xtol``.
     callback : callable, optional
         Called after each iteration, as ``callback(intermediate_result)`` if that is the name of
         its only parameter and otherwise as ``callback(x)``. It may raise `StopIteration`.
     options : dict, optional
-        The `CommonOptions`, and the method's own as in its ``minimize_*`` function.
+        The method's own, as in its ``minimize_*`` function, such as ``noisy``; and these, which
+        `CommonOptions` explains:
+
+        - When to stop: ``maxfev``, ``maxiter``, ``max_time``, ``f_target``, ``xtol``, ``tol``.
+        - The problem: ``integrality``, ``feasibility_tol``, ``jac``, ``hess``, ``hessp``.
+        - Failures: ``catch`` for exceptions, ``eval_timeout`` for evaluations that hang.
+        - Speed: ``workers``, ``asynchronous``, ``vectorized``.
+        - Resuming and repeating: ``checkpoint``, ``warm_start``, ``rng`` or ``seed``.
+        - Progress: ``disp``.
     **more_options
         Added to `options`. SciPy passes them so when this function is its ``method``.
 
