@@ -11,14 +11,15 @@ pytest.importorskip("cma")
 pytest.importorskip("cocoex")
 pytest.importorskip("gkls")
 pytest.importorskip("matplotlib")
+pytest.importorskip("minionpy")
 pytest.importorskip("nlopt")
 pytest.importorskip("pymoo")
 
 from examples.benchmarks.suites.__main__ import main
 from examples.benchmarks.suites.problems import SUITES, Case, Problem, list_cases
 from examples.benchmarks.suites.runner import Record, run_case, run_cases
-from examples.benchmarks.suites.solvers import PEERS, SOLVERS
-from examples.benchmarks.suites.tables import format_suite, median_cost, score
+from examples.benchmarks.suites.solvers import PEERS, QUICK_PEERS, SLOW_PEERS, SOLVERS
+from examples.benchmarks.suites.tables import format_suite, mean_ranks, median_cost, score
 from examples.benchmarks.suites.task import RunEndedError, Task
 from examples.papers.hiwa_functions import FUNCTIONS
 
@@ -121,7 +122,7 @@ def test_hiwa_rosenbrock_couples_every_variable_to_the_first():
     assert FUNCTIONS["rosenbrock"].fun(np.array([0.0, 1, 1, 1])) == 300
 
 
-@pytest.mark.parametrize("name", ["auto", "direct", *PEERS])
+@pytest.mark.parametrize("name", ["auto", "direct", *QUICK_PEERS])
 def test_solvers_make_progress_whatever_their_budget(name):
     long = run_case(SOLVERS[name], SPHERE)
     short = run_case(SOLVERS[name], replace(SPHERE, budget=60))
@@ -129,7 +130,7 @@ def test_solvers_make_progress_whatever_their_budget(name):
     assert short.hits == [hit for hit in long.hits if hit <= 60]
 
 
-@pytest.mark.parametrize("name", ["auto", "direct", *PEERS])
+@pytest.mark.parametrize("name", ["auto", "direct", *QUICK_PEERS])
 @pytest.mark.parametrize("case", [Case("bbob", "f24", 2, 1, 600), Case("cec", "g13", 5, 1, 20)])
 def test_solvers_use_up_their_budget(name, case):
     task = Task(SUITES[case.suite].build(case), case.budget)
@@ -142,6 +143,52 @@ def test_solvers_use_up_their_budget(name, case):
 def test_compiled_peers_can_be_stopped_at_their_first_point(name):
     centre_is_optimal = Case("cec", "g12", 3, 1, 100)
     assert run_case(PEERS[name], centre_is_optimal).hits == [1]
+
+
+@pytest.mark.parametrize("name", SLOW_PEERS)
+def test_slow_peers_solve_a_sphere_sooner_than_plain_cma_es(name):
+    pytest.importorskip("nevergrad")
+    case = replace(SPHERE, budget=60)
+    assert len(run_case(PEERS[name], case).hits) > len(run_case(PEERS["ipop-cma-es"], case).hits)
+
+
+def test_slow_peers_run_on_the_short_suite_only(tmp_path):
+    budgets = []
+    solvers = {"nevergrad": lambda task, seed: budgets.append(task.budget)}
+    main(["--suite", "gkls", "bbob-short", "--output", str(tmp_path)], solvers)
+    assert budgets == [case.budget for case in list_cases("bbob-short")]
+    with pytest.raises(SystemExit, match="bbob-short"):
+        main(["--suite", "gkls", "--output", str(tmp_path)], solvers)
+
+
+def test_a_problem_without_targets_keeps_its_gains_to_the_end_of_the_budget(tmp_path):
+    case = Case("cec2011", "fm-sound", 6, 1, 5)
+    sound = np.array([1, 5, -1.5, 4.8, 2, 4.9])
+
+    def solver(task, seed):
+        for miss in (0.1, 0.01, 0.02, 0, 0.03):
+            task.fun(sound + miss)
+        raise AssertionError("the budget did not end the run")
+
+    [record] = run_cases(solver, [case], store=tmp_path / "runs.json")
+    assert [count for count, _ in record.gains] == [1, 2, 4]
+    assert record.gains[-1][1] == pytest.approx(0, abs=1e-12)
+    [shorter] = run_cases(None, [replace(case, budget=3)], store=tmp_path / "runs.json")
+    assert shorter.gains == record.gains[:2]
+
+
+def test_ranks_compare_medians_within_the_budget_and_tie_at_six_digits():
+    def records(*gains):
+        return [Record(Case("cec2011", "f", 2, i, 200), [], 0, g) for i, g in enumerate(gains)]
+
+    results = {
+        "lucky": records([(1, 0.0)], [(1, 3.0)], [(1, 3.0)]),
+        "steady": records(*[[(1, 2.0)]] * 3),
+        "late": records(*[[(1, 9.0), (61, 2.0 - 1e-9)]] * 3),
+    }
+    assert mean_ranks(results, 30).tolist() == [2, 1, 3]
+    assert mean_ranks(results, 100).tolist() == [3, 1.5, 1.5]
+    assert "| late | 3.0 | 1.5 |" in format_suite("cec2011", results)
 
 
 def test_scores_and_costs():

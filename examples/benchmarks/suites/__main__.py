@@ -13,7 +13,7 @@ from pathlib import Path
 from .figure import draw
 from .problems import SUITES, list_cases
 from .runner import Record, run_cases
-from .solvers import ABLATIONS, PEERS, SOLVERS, Solver
+from .solvers import ABLATIONS, PEERS, SLOW_PEERS, SOLVERS, Solver
 from .tables import format_suite
 
 _GROUPS = {"peers": list(PEERS), "ablations": list(ABLATIONS)}
@@ -32,7 +32,7 @@ def _parse(argv: Sequence[str] | None, solvers: Sequence[str]) -> argparse.Names
         default=solvers,
         metavar="SOLVER",
         help=f"any of {', '.join(solvers)} (default: all); peers, for all but ours; or ablations, "
-        "for auto with each stage left out",
+        "for auto with each stage left out. Only bbob-short runs lq-cma-es and nevergrad",
     )
     add(
         "--instances",
@@ -72,11 +72,14 @@ def main(argv: Sequence[str] | None = None, solvers: Mapping[str, Solver] = SOLV
     )
     solvers = {**solvers, **ABLATIONS}
     arguments.output.mkdir(parents=True, exist_ok=True)
-    results: dict[str, dict[str, list[Record]]] = {suite: {} for suite in arguments.suite}
+    results: dict[str, dict[str, list[Record]]] = {}
     sections = []
-    for suite, records in results.items():
+    for suite in arguments.suite:
+        records: dict[str, list[Record]] = {}
         cases = list_cases(suite, arguments.instances, quick=arguments.quick)
         for name in names:
+            if name in SLOW_PEERS and suite != "bbob-short":
+                continue
             started = time.perf_counter()
             records[name] = run_cases(
                 solvers[name],
@@ -86,8 +89,12 @@ def main(argv: Sequence[str] | None = None, solvers: Mapping[str, Solver] = SOLV
                 reuse=arguments.reuse or name in PEERS,
             )
             print(f"{suite}, {name}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
-        sections.append(format_suite(suite, records, breakdown=arguments.breakdown))
-        print(sections[-1], flush=True)
+        if records:
+            results[suite] = records
+            sections.append(format_suite(suite, records, breakdown=arguments.breakdown))
+            print(sections[-1], flush=True)
+    if not results:
+        sys.exit("The slow peers run on one suite only: add bbob-short to --suite.")
     stem = arguments.output / (arguments.instances + ("-quick" if arguments.quick else ""))
     stem.with_suffix(".md").write_text("\n".join(sections))
     draw(results, stem.with_suffix(".png"))

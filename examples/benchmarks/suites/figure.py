@@ -11,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from .problems import SUITES
-from .tables import Results, budget_per_variable, score
+from .tables import Results, budget_per_variable, mean_ranks, score
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. A variant is dashed.
 _STYLES: dict[str, dict[str, Any]] = {
@@ -33,6 +33,8 @@ _STYLES: dict[str, dict[str, Any]] = {
         "linestyle": "--",
     },
     "ipop-cma-es": {"label": "IPOP-CMA-ES", "color": "#CC79A7"},
+    "lq-cma-es": {"label": "lq-CMA-ES", "color": "#CC79A7", "linestyle": "--"},
+    "nevergrad": {"label": "Nevergrad NGOpt", "color": "#000000", "linestyle": ":"},
 }
 _FIRST_BUDGET = 3
 
@@ -53,7 +55,8 @@ def draw(results: Mapping[str, Results], path: Path) -> None:
     figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(hspace=0.06, wspace=0.04))
     for index, (suite, records) in enumerate(results.items(), start=1):
         _draw_suite(figure.add_subplot(rows, columns, index), suite, records)
-    entries = figure.axes[0].get_legend_handles_labels()
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    entries = list(lines.values()), list(lines)
     if len(results) < rows * columns:
         spare = figure.add_subplot(rows, columns, rows * columns)
         spare.set_axis_off()
@@ -65,19 +68,18 @@ def draw(results: Mapping[str, Results], path: Path) -> None:
 
 def _draw_suite(axes: Axes, suite: str, results: Results) -> None:
     budgets = np.geomspace(_FIRST_BUDGET, budget_per_variable(results), 120)
-    for solver, records in results.items():
-        style = {"label": solver, "linewidth": 1.4, **_STYLES.get(solver, {})}
-        axes.plot(budgets, [score(records, budget) for budget in budgets], **style)
-    one_target = next(iter(results.values()))[0].targets == 1
+    targets = next(iter(results.values()))[0].targets
+    if targets:
+        curves = [[score(records, budget) for budget in budgets] for records in results.values()]
+        axes.set(ylim=(0, 1.02), ylabel="runs solved" if targets == 1 else "targets reached")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    else:
+        curves = np.transpose([mean_ranks(results, budget) for budget in budgets]).tolist()
+        axes.set(ylim=(len(results) + 0.1, 0.9), ylabel="mean rank")
+    for solver, curve in zip(results, curves, strict=True):
+        axes.plot(budgets, curve, **{"label": solver, "linewidth": 1.4, **_STYLES.get(solver, {})})
     axes.set_title(SUITES[suite].title, loc="left", fontweight="bold", fontsize=11)
-    axes.set(
-        xscale="log",
-        xlim=(budgets[0], budgets[-1]),
-        ylim=(0, 1.02),
-        xlabel="evaluations per variable",
-        ylabel="runs solved" if one_target else "targets reached",
-    )
+    axes.set(xscale="log", xlim=(budgets[0], budgets[-1]), xlabel="evaluations per variable")
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import cocoex
 import numpy as np
 from gkls import GKLS
+from minionpy import CEC2011Functions
 from numpy.typing import NDArray
 from pymoo.problems import get_problem
 
@@ -26,6 +27,22 @@ _GKLS_CLASSES = {
     "4d": (4, 0.66, 0.2),
 }
 _CEC_DIMENSIONS = (13, 20, 10, 5, 4, 2, 10, 2, 7, 8, 2, 3, 5)
+# The problems of 6 to 40 variables, by their numbers in minionpy.
+_CEC_2011 = {
+    "fm-sound": 1,
+    "lennard-jones": 2,
+    "tersoff-b": 5,
+    "tersoff-c": 6,
+    "radar-code": 7,
+    "network-expansion": 8,
+    "antenna-array": 10,
+    "dispatch-6": 13,
+    "dispatch-13": 14,
+    "dispatch-15": 15,
+    "dispatch-40": 16,
+    "messenger": 21,
+    "cassini": 22,
+}
 
 
 @dataclass(frozen=True)
@@ -61,9 +78,9 @@ class Problem:
     lower, upper : ndarray
         The box.
     minimum : float
-        The best known feasible value.
+        The best known feasible value, or 0 if there are no targets.
     targets : sequence of float
-        Errors above `minimum` to reach, easiest first.
+        Errors above `minimum` to reach, easiest first. With none, solvers are ranked by value.
     inequalities, equalities : int
         How many of each `evaluate` returns.
     """
@@ -143,6 +160,17 @@ def _build_cec(case: Case) -> Problem:
     )
 
 
+def _build_cec_2011(case: Case) -> Problem:
+    function = CEC2011Functions(_CEC_2011[case.function])
+    return Problem(
+        lambda x: function([x.tolist()]),
+        np.array(function.lb, dtype=float),
+        np.array(function.ub, dtype=float),
+        minimum=0.0,
+        targets=(),
+    )
+
+
 def _build_hiwa(case: Case) -> Problem:
     function = hiwa_functions.FUNCTIONS[case.function]
     return Problem(
@@ -175,6 +203,13 @@ SUITES = {
         _split(3),
         budget_per_variable=1000,
     ),
+    "bbob-short": Suite(
+        "BBOB, 2 and 5 variables, one instance",
+        _build_bbob,
+        _bbob_functions(2, 5),
+        {use: numbers[:1] for use, numbers in _split(3).items()},
+        budget_per_variable=100,
+    ),
     "gkls": Suite(
         "GKLS, 2 to 4 variables",
         _build_gkls,
@@ -188,6 +223,13 @@ SUITES = {
         [(f"g{number:02}", n) for number, n in enumerate(_CEC_DIMENSIONS, start=1)],
         _split(3),
         budget_per_variable=2000,
+    ),
+    "cec2011": Suite(
+        "CEC 2011, real problems",
+        _build_cec_2011,
+        [(name, CEC2011Functions(number).dimension) for name, number in _CEC_2011.items()],
+        _split(3),
+        budget_per_variable=100,
     ),
     "hiwa": Suite(
         "Hiwa's functions, 10 variables",

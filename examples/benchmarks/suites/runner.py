@@ -1,19 +1,17 @@
 """Run solvers on cases, and keep the records between runs."""
 
 import contextlib
-import json
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from joblib import Parallel, delayed
 
 from .problems import SUITES, Case
 from .solvers import Solver
+from .store import load_rows, save_records
 from .task import RunEndedError, Task
-
-_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -27,11 +25,14 @@ class Record:
         For each target reached, the evaluation that reached it.
     targets : int
         How many targets the problem has.
+    gains : list of (int, float)
+        Without targets, each evaluation that improved on all before it, and its value.
     """
 
     case: Case
     hits: list[int]
     targets: int
+    gains: list[tuple[int, float]] = field(default_factory=list)
 
     @property
     def solved(self) -> bool:
@@ -47,7 +48,7 @@ def run_case(solver: Solver, case: Case) -> Record:
         # Peers warn of overflows and of steps clipped to the box.
         warnings.simplefilter("ignore")
         solver(task, case.seed)
-    return Record(case, task.hits, len(problem.targets))
+    return Record(case, task.hits, len(problem.targets), task.gains)
 
 
 def run_cases(
@@ -77,7 +78,7 @@ def run_cases(
     list of Record
         In the order of `cases`.
     """
-    kept = _load(store) if store and store.exists() else {}
+    kept = _load(store)
     missing = [
         case
         for case in cases
@@ -89,7 +90,7 @@ def run_cases(
             kept[_key(record.case)] = record
     finally:
         if store and missing:
-            _save(store, list(kept.values()))
+            save_records(store, kept.values())
     return [_cut_to(case, kept[_key(case)]) for case in cases]
 
 
@@ -98,21 +99,11 @@ def _key(case: Case) -> tuple[str, str]:
 
 
 def _cut_to(case: Case, record: Record) -> Record:
-    return Record(case, [hit for hit in record.hits if hit <= case.budget], record.targets)
+    hits = [hit for hit in record.hits if hit <= case.budget]
+    gains = [(count, value) for count, value in record.gains if count <= case.budget]
+    return Record(case, hits, record.targets, gains)
 
 
-def _load(store: Path) -> dict[tuple[str, str], Record]:
-    content = json.loads(store.read_text())
-    if content.get("format") != _FORMAT_VERSION:
-        raise ValueError(f"{store} has another format; delete it to run its cases again.")
-    records = [
-        Record(Case(**row["case"]), row["hits"], row["targets"]) for row in content["records"]
-    ]
+def _load(store: Path | None) -> dict[tuple[str, str], Record]:
+    records = [Record(Case(**row.pop("case")), **row) for row in load_rows(store)]
     return {_key(record.case): record for record in records}
-
-
-def _save(store: Path, records: Sequence[Record]) -> None:
-    store.parent.mkdir(parents=True, exist_ok=True)
-    draft = store.with_suffix(".tmp")
-    draft.write_text(json.dumps({"format": _FORMAT_VERSION, "records": records}, default=vars))
-    draft.replace(store)

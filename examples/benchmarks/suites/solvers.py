@@ -8,6 +8,7 @@ stopping rules turned off instead. Peers that take no constraints get an exact p
 import itertools
 from collections.abc import Callable
 from functools import partial
+from unittest import mock
 
 import cma
 import nlopt
@@ -17,6 +18,7 @@ from scipy import optimize
 import optim_compat as oc
 
 from .problems import Vector
+from .seeding import global_seed
 from .task import EQUALITY_TOLERANCE, RunEndedError, Task
 
 Solver = Callable[[Task, int], object]
@@ -74,7 +76,7 @@ def nlopt_direct_l(task: Task, seed: int) -> None:
 
 
 def differential_evolution(task: Task, seed: int) -> None:
-    """Restart `scipy.optimize.differential_evolution`, each time it has converged."""
+    """Restart `scipy.optimize.differential_evolution`, unpolished, each time it has converged."""
     rng = np.random.default_rng(seed)
     while True:
         optimize.differential_evolution(
@@ -114,12 +116,19 @@ def restarted_slsqp(task: Task, seed: int, *, centre_first: bool = False) -> Non
         start = rng.uniform(lower, upper)
 
 
-def ipop_cma_es(task: Task, seed: int) -> None:
-    """Restart CMA-ES with a doubling population, as Auger and Hansen (2005) do."""
+def _on_unit_cube(task: Task) -> Callable[[Vector], float]:
+    objective, lower, upper = _penalized(task), task.bounds.lb, task.bounds.ub
+    return lambda point: objective(np.clip(lower + point * (upper - lower), lower, upper))
+
+
+def ipop_cma_es(task: Task, seed: int, *, surrogate: bool = False) -> None:
+    """Restart CMA-ES with a doubling population, as Auger and Hansen (2005) do.
+
+    With `surrogate` it is lq-CMA-ES, in which a linear or quadratic model ranks most points.
+    """
     rng = np.random.default_rng(seed)
-    objective = _penalized(task)
-    lower, upper = task.bounds.lb, task.bounds.ub
-    first_population = 4 + int(3 * np.log(len(lower)))
+    objective, dimension = _on_unit_cube(task), len(task.bounds.lb)
+    first_population = 4 + int(3 * np.log(dimension))
     for restart in itertools.count():
         options = {
             "bounds": [0, 1],
@@ -128,12 +137,36 @@ def ipop_cma_es(task: Task, seed: int) -> None:
             "seed": np.nan,  # Leaves NumPy's global state alone.
             "verbose": -9,
         }
-        start = rng.uniform(0.1, 0.9, len(lower))
+        start = rng.uniform(0.1, 0.9, dimension)
+        if surrogate:
+            cma.fmin_lq_surr2(objective, start, 0.2, options)
+            continue
         strategy = cma.CMAEvolutionStrategy(start, 0.2, options)
         while not strategy.stop():
             points = strategy.ask()
-            scaled = np.clip(lower + np.array(points) * (upper - lower), lower, upper)
-            strategy.tell(points, [objective(x) for x in scaled])
+            strategy.tell(points, [objective(point) for point in points])
+
+
+def nevergrad_default(task: Task, seed: int) -> None:
+    """Run Nevergrad's NGOpt, which picks its method by the budget and the number of variables."""
+    # Slow to import, and needed on one suite only.
+    import nevergrad
+    from nevergrad.optimization import metamodel
+
+    # Version 1.0.12 calls float on an array of one value there, which NumPy 2.4 refuses.
+    lenient = mock.patch.object(metamodel, "float", lambda v: np.asarray(v).item(), create=True)
+    objective = _penalized(task)
+    with global_seed(seed), lenient:
+        while True:
+            box = nevergrad.p.Array(
+                init=(task.bounds.lb + task.bounds.ub) / 2,
+                lower=task.bounds.lb,
+                upper=task.bounds.ub,
+            )
+            optimizer = nevergrad.optimizers.NGOpt(box, budget=task.budget)
+            for _ in range(task.budget):
+                candidate = optimizer.ask()
+                optimizer.tell(candidate, objective(candidate.value))
 
 
 def ours(task: Task, seed: int, *, method: str, **options: object) -> None:
@@ -147,7 +180,7 @@ def ours(task: Task, seed: int, *, method: str, **options: object) -> None:
     )
 
 
-PEERS: dict[str, Solver] = {
+QUICK_PEERS: dict[str, Solver] = {
     "scipy-direct": scipy_direct,
     "scipy-direct-unbiased": partial(scipy_direct, locally_biased=False),
     "nlopt-direct-l": nlopt_direct_l,
@@ -158,6 +191,12 @@ PEERS: dict[str, Solver] = {
     "restarted-slsqp-centre": partial(restarted_slsqp, centre_first=True),
     "ipop-cma-es": ipop_cma_es,
 }
+# These take milliseconds for each point, so they run on one short suite.
+SLOW_PEERS: dict[str, Solver] = {
+    "lq-cma-es": partial(ipop_cma_es, surrogate=True),
+    "nevergrad": nevergrad_default,
+}
+PEERS = QUICK_PEERS | SLOW_PEERS
 SOLVERS: dict[str, Solver] = {
     "auto": partial(ours, method="auto"),
     "direct": partial(ours, method="direct"),

@@ -1,11 +1,16 @@
 """Scores, and the Markdown tables that show them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean, median
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import rankdata
 
 from examples.papers.hiwa_functions import FUNCTIONS as HIWA_FUNCTIONS
 
+from .markdown import markdown
 from .problems import SUITES, Case
 from .runner import Record
 from .solvers import PEERS
@@ -15,6 +20,8 @@ Results = Mapping[str, Sequence[Record]]
 
 _CHECKPOINTS = (30, 100, 1000)
 _CEC_REFERENCE = "restarted-slsqp"
+# Values that agree to this many digits tie, so that polishing one minimum wins no rank.
+_RANKED_DIGITS = 6
 
 
 def score(records: Sequence[Record], per_variable: float) -> float:
@@ -28,6 +35,23 @@ def score(records: Sequence[Record], per_variable: float) -> float:
 def median_cost(records: Sequence[Record]) -> float:
     """Return the median points to the last target, an unsolved run counting as inf."""
     return median(record.hits[-1] if record.solved else math.inf for record in records)
+
+
+def median_values(records: Sequence[Record], per_variable: float) -> list[float]:
+    """Return each function's median best value, within `per_variable` points per variable."""
+
+    def best(record: Record) -> float:
+        budget = per_variable * record.case.dimension
+        return min((value for count, value in record.gains if count <= budget), default=math.inf)
+
+    medians = (median(map(best, group)) for group in _by_function(records).values())
+    return [float(f"{value:.{_RANKED_DIGITS}g}") for value in medians]
+
+
+def mean_ranks(results: Results, per_variable: float) -> NDArray[np.float64]:
+    """Return each solver's rank by `median_values`, averaged over the functions; 1 is best."""
+    values = [median_values(records, per_variable) for records in results.values()]
+    return rankdata(values, axis=0).mean(axis=1)
 
 
 def budget_per_variable(results: Results) -> int:
@@ -55,6 +79,8 @@ def format_suite(suite: str, results: Results, *, breakdown: bool = False) -> st
     sections = [f"## {SUITES[suite].title}"]
     if suite == "cec":
         sections += [_cec_summary(results), _cost_table(results)]
+    elif suite == "cec2011":
+        sections += [_rank_table(results), _value_table(results)]
     elif suite == "hiwa":
         fifths = {name: f.hybrid_evaluations // 5 for name, f in HIWA_FUNCTIONS.items()}
         sections.append(_cost_table(results, ["a fifth of the paper's", *fifths.values()]))
@@ -64,11 +90,6 @@ def format_suite(suite: str, results: Results, *, breakdown: bool = False) -> st
             sections.append(_breakdown(results, "variables", lambda case: str(case.dimension)))
             sections.append(_breakdown(results, "function", lambda case: case.function))
     return "\n\n".join(sections) + "\n"
-
-
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def _checkpoints(results: Results) -> list[int]:
@@ -94,7 +115,26 @@ def _score_table(results: Results) -> str:
         for solver, records in results.items()
     ]
     caption = "Share of targets reached, by budget (n is the number of variables)."
-    return f"{caption}\n\n" + _markdown(["solver", *(f"{b}n" for b in budgets)], rows)
+    return f"{caption}\n\n" + markdown(["solver", *(f"{b}n" for b in budgets)], rows)
+
+
+def _rank_table(results: Results) -> str:
+    budgets = _checkpoints(results)
+    ranks = np.transpose([mean_ranks(results, budget) for budget in budgets])
+    rows = [
+        [solver, *(f"{rank:.1f}" for rank in own)]
+        for solver, own in zip(results, ranks, strict=True)
+    ]
+    caption = "Mean rank of the median value, by budget; 1 is best."
+    return f"{caption}\n\n" + markdown(["solver", *(f"{b}n" for b in budgets)], rows)
+
+
+def _value_table(results: Results) -> str:
+    budget = budget_per_variable(results)
+    functions = _by_function(next(iter(results.values())))
+    columns = [median_values(records, budget) for records in results.values()]
+    rows = list(zip(functions, *columns, strict=True))
+    return f"Median value after {budget}n points.\n\n" + markdown(["problem", *results], rows)
 
 
 def _breakdown(results: Results, label: str, key: Callable[[Case], str]) -> str:
@@ -119,7 +159,7 @@ def _breakdown(results: Results, label: str, key: Callable[[Case], str]) -> str:
         ]
         for group in next(iter(groups.values()))
     ]
-    return _markdown(header, rows)
+    return markdown(header, rows)
 
 
 def _cost_cell(records: Sequence[Record]) -> str:
@@ -139,7 +179,7 @@ def _cost_table(results: Results, *more_rows: Sequence[object]) -> str:
         f"Median points to solve, of at most {budget_per_variable(results)}n. A dash: most "
         "seeds failed. In brackets: the seeds that succeeded, if only some did."
     )
-    return f"{caption}\n\n" + _markdown(["solver", *functions], [*rows, *more_rows])
+    return f"{caption}\n\n" + markdown(["solver", *functions], [*rows, *more_rows])
 
 
 def _cec_summary(results: Results) -> str:
@@ -164,4 +204,4 @@ def _cec_summary(results: Results) -> str:
         for row, own in zip(rows, costs.values(), strict=True):
             pairs = zip(own, costs[_CEC_REFERENCE], strict=True)
             row.append(sum(cost < math.inf and cost <= other for cost, other in pairs))
-    return _markdown(header, rows)
+    return markdown(header, rows)

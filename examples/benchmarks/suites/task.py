@@ -34,6 +34,8 @@ class Task:
         The number of distinct points allowed.
     hits : list of int
         For each target reached so far, the evaluation that reached it.
+    gains : list of (int, float)
+        On a problem without targets, each evaluation that lowered `error`, and the new error.
     error : float
         The best feasible value so far, less the problem's minimum.
     """
@@ -42,6 +44,7 @@ class Task:
         self.bounds = Bounds(problem.lower, problem.upper)
         self.budget = budget
         self.hits: list[int] = []
+        self.gains: list[tuple[int, float]] = []
         self.error = math.inf
         self.constraints: list[NonlinearConstraint] = []
         if problem.inequalities:
@@ -97,6 +100,8 @@ class Task:
             self.error = error
             remaining = self._problem.targets[len(self.hits) :]
             self.hits += [self.evaluations] * sum(error <= target for target in remaining)
+            if not self._problem.targets:
+                self.gains.append((self.evaluations, error))
         self._raise_if_over()
         return outputs
 
@@ -105,5 +110,5 @@ class Task:
         return self._violation(outputs) == 0 and bool(inside.all())
 
     def _raise_if_over(self) -> None:
-        if len(self._known) >= self.budget or len(self.hits) == len(self._problem.targets):
+        if len(self._known) >= self.budget or 0 < len(self.hits) == len(self._problem.targets):
             raise RunEndedError
