@@ -155,8 +155,8 @@ def test_slow_peers_solve_a_sphere_sooner_than_plain_cma_es(name):
 def test_slow_peers_run_on_the_short_suite_only(tmp_path):
     budgets = []
     solvers = {"nevergrad": lambda task, seed: budgets.append(task.budget)}
-    main(["--suite", "gkls", "bbob-short", "--output", str(tmp_path)], solvers)
-    assert budgets == [case.budget for case in list_cases("bbob-short")]
+    main(["--suite", "gkls", "bbob-short", "--budget", "30", "--output", str(tmp_path)], solvers)
+    assert budgets == [60] * 24 + [150] * 24
     with pytest.raises(SystemExit, match="bbob-short"):
         main(["--suite", "gkls", "--output", str(tmp_path)], solvers)
 

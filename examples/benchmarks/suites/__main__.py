@@ -41,6 +41,7 @@ def _parse(argv: Sequence[str] | None, solvers: Sequence[str]) -> argparse.Names
         help="which of two disjoint instance sets to use (default: report)",
     )
     add("--quick", action="store_true", help="one instance, and a tenth of the budget")
+    add("--budget", type=int, help="points per variable (default: each suite's own)")
     add("--breakdown", action="store_true", help="also score each function and dimension")
     add("--reuse", action="store_true", help="use the kept runs of our solvers too")
     add("--jobs", type=int, default=1, help="processes; -1 for every core (default: 1)")
@@ -53,6 +54,8 @@ def _parse(argv: Sequence[str] | None, solvers: Sequence[str]) -> argparse.Names
     arguments = parser.parse_args(argv)
     if arguments.jobs == 0:
         parser.error("--jobs cannot be 0; give a number of processes, or -1 for every core")
+    if arguments.budget is not None and arguments.budget < 10:
+        parser.error("--budget must be at least 10 points per variable")
     return arguments
 
 
@@ -76,7 +79,9 @@ def main(argv: Sequence[str] | None = None, solvers: Mapping[str, Solver] = SOLV
     sections = []
     for suite in arguments.suite:
         records: dict[str, list[Record]] = {}
-        cases = list_cases(suite, arguments.instances, quick=arguments.quick)
+        cases = list_cases(
+            suite, arguments.instances, quick=arguments.quick, budget=arguments.budget
+        )
         for name in names:
             if name in SLOW_PEERS and suite != "bbob-short":
                 continue

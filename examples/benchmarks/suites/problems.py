@@ -241,7 +241,9 @@ SUITES = {
 }
 
 
-def list_cases(suite: str, instances: str = "report", *, quick: bool = False) -> list[Case]:
+def list_cases(
+    suite: str, instances: str = "report", *, quick: bool = False, budget: int | None = None
+) -> list[Case]:
     """List the runs that a suite asks of each solver.
 
     Parameters
@@ -252,6 +254,8 @@ def list_cases(suite: str, instances: str = "report", *, quick: bool = False) ->
         Which of the two disjoint instance sets to use.
     quick : bool
         Take only the first instance, and a tenth of the budget.
+    budget : int, optional
+        Points per variable, in place of the suite's own.
 
     Returns
     -------
@@ -262,7 +266,7 @@ def list_cases(suite: str, instances: str = "report", *, quick: bool = False) ->
     if quick:
         numbers, per_variable = numbers[:1], per_variable // 10
     return [
-        Case(suite, function, dimension, instance, per_variable * dimension)
+        Case(suite, function, dimension, instance, (budget or per_variable) * dimension)
         for function, dimension in protocol.functions
         for instance in numbers
     ]
