@@ -1,9 +1,10 @@
 """Optuna's own suite for samplers."""
 
 import pytest
-from optuna.testing import pytest_samplers
 
 import optim_compat as oc
+
+pytest_samplers = pytest.importorskip("optuna.testing.pytest_samplers")  # since Optuna 4.8
 
 
 class TestDirectSampler(

@@ -17,5 +17,6 @@ SEARCHES = [
 @pytest.mark.filterwarnings("ignore")  # the checks feed bad data on purpose
 @pytest.mark.parametrize("search", SEARCHES)
 def test_estimator_checks(search):
+    pytest.importorskip("sklearn", minversion="1.6")  # before, no check can be excused
     results = check_estimator(search, expected_failed_checks=EXCUSED)
     assert sum(result["status"] == "passed" for result in results) > 40
