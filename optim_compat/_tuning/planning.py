@@ -80,21 +80,25 @@ class Planner:
         basis = proposer and Basis(layout, proposer, point)
         return Plan(_settings(layout, space, point, trial, wanted), basis)
 
-    def amend(
-        self, plan: Plan, others: Sequence[Trial], trial: Trial, wanted: Mapping[str, Range]
-    ) -> Plan | None:
-        """Return a plan that offers `wanted` too, if that can be had without new models."""
-        if plan.basis and wanted.keys() <= plan.settings.keys():
-            return _revised(plan.basis, trial, wanted)
-        seen = (names for other in reversed(others) for names in (other.settings, other.intended))
-        if all(map(wanted.keys().isdisjoint, seen)):
-            # Nothing is known of a new parameter, and no value of it can repeat a trial.
-            return Plan({**plan.settings, **trial.settings, **_centres(wanted)})
+
+def extend(
+    plan: Plan, others: Sequence[Trial], trial: Trial, wanted: Mapping[str, Range]
+) -> Plan | None:
+    """Return the plan with `wanted` added, if no other trial has any of those parameters.
+
+    Nothing is known of them then, and no value of theirs can repeat a trial.
+    """
+    seen = (names for other in reversed(others) for names in (other.settings, other.intended))
+    if not all(map(wanted.keys().isdisjoint, seen)):
         return None
+    return Plan({**plan.settings, **trial.settings, **_centres(wanted)})
 
 
-def _revised(basis: Basis, trial: Trial, wanted: Mapping[str, Range]) -> Plan | None:
-    layout, proposer, earlier = basis
+def revise(plan: Plan, trial: Trial, wanted: Mapping[str, Range]) -> Plan | None:
+    """Return a plan for other ranges than were foreseen, if the same models can give one."""
+    if plan.basis is None:
+        return None
+    layout, proposer, earlier = plan.basis
     parts = {name: part for name, each in wanted.items() if (part := layout.overlap(name, each))}
     if len(parts) < len(wanted):
         return None

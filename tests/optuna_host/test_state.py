@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import threading
 import time
 
 import optuna
@@ -81,6 +82,19 @@ def test_threads(new_study, distinct):
     study = new_study()
     study.optimize(objective, n_trials=36, n_jobs=4)
     assert distinct(study) == 36
+
+
+def test_threads_that_pause_between_suggestions_get_distinct_values(new_study):
+    barrier = threading.Barrier(3)
+
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        barrier.wait(60)
+        return x + trial.suggest_float("y", 0, 1)
+
+    study = new_study()
+    study.optimize(objective, n_trials=3, n_jobs=3)
+    assert len({trial.params["y"] for trial in study.trials}) == 3
 
 
 @pytest.mark.parametrize("method", ["surrogate", "direct"])

@@ -44,7 +44,7 @@ def main() -> None:
         tasks = DEVELOPMENT_TASKS if arguments.development else REPORTING_TASKS
         regret.report(samplers, tasks[:1] if quick else tasks, seeds, arguments.cache)
     if "time" in parts:
-        scale.report_time([100] if quick else [100, 3000])
+        scale.report_time([100] if quick else [100, 300, 3000])
     if "wide" in parts:
         scale.report_wide(25 if quick else 100, seeds)
 

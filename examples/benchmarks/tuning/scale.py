@@ -69,6 +69,7 @@ def several(count: int) -> Callable[[optuna.Trial], list[float]]:
 
 
 TIMED: dict[str, tuple[Callable[[optuna.Trial], Any], int]] = {
+    "2 floats": (mixed_bowl(2, seed=0), 1),
     "8 mixed parameters": (mixed_bowl(TIMED_PARAMETERS, seed=0), 1),
     "8 dependent ranges": (dependent_ranges, 1),
     "8 integers that share a total": (shared_total, 1),

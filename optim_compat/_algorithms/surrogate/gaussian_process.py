@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
 from ..._core.arrays import Array, Mask
@@ -43,8 +43,13 @@ class Kernel:
 
     def __call__(self, left: Array, right: Array) -> Array:
         """Return the covariance of each embedded row of `left` with each of `right`."""
-        distances = np.sqrt(squared_distances(left, right))
-        return self.signal * (1 + distances) * np.exp(-distances) + LEVEL_VARIANCE  # (4.17)
+        # (4.17), in place: fresh arrays of this size cost more than the arithmetic.
+        distances = squared_distances(left, right)
+        covariance = np.subtract(math.log(self.signal), np.sqrt(distances, out=distances))
+        np.exp(covariance, out=covariance)
+        covariance *= np.add(distances, 1, out=distances)
+        covariance += LEVEL_VARIANCE
+        return np.asarray(covariance)
 
 
 class GaussianProcess:
@@ -75,7 +80,8 @@ class GaussianProcess:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and standard deviation of the noise-free function (2.25, 2.26)."""
-        white = self.kernel(self.kernel.embed(points), self._embedded) @ self._whitener.T
+        covariance = self.kernel(self.kernel.embed(points), self._embedded)
+        white = blas.dtrmm(1.0, self._whitener, covariance.T, lower=True, overwrite_b=True).T
         variance = self.kernel.signal + LEVEL_VARIANCE - np.einsum("ij,ij->i", white, white)
         return white @ self._white_targets, np.sqrt(np.maximum(variance, MIN_VARIANCE))
 

@@ -16,10 +16,14 @@ from .parameters import MixedSpace, point_keys
 
 # These bound the time and memory of a proposal.
 MAX_MODELLED = 300  # finished points, if one model is fitted; several get fewer
+MODELLED_BASE, MODELLED_PER_PARAMETER = 100, 25  # in few parameters, fewer say as much
+KEPT_SHARE = 0.2  # of those, each for the best, the nearest and the latest; the rest give coverage
 MAX_PENDING = 64  # the latest; older ones are only kept from being repeated
 FULL_EFFORT_WIDTH = 50  # parameters; with more, there are fewer candidates and modelled points
 LEAST_EFFORT = 0.2  # with fewer candidates than this share, the model would hardly steer
 REVISION_EFFORT = 0.25  # a trial may be revised once for each of its parameters
+
+MAX_OVERSHOOT = 0.5  # of a range that has since been changed; points further out only mislead
 
 LEAST_OPENING = 3  # points; fewer cannot show a curve
 PARAMETERS_PER_OPENING_POINT = 4  # the model explores well enough to take over early
@@ -79,8 +83,7 @@ class Proposer:
         self._categorical, self._rng = categorical, rng
         self._untried = Untried(evidence.taken, penalty)
         self._effort = min(max(FULL_EFFORT_WIDTH / len(categorical), LEAST_EFFORT), 1.0)
-        # Points far outside a range that has since been changed would only mislead the models.
-        if (is_far := ((evidence.points < -0.5) | (evidence.points > 1.5)).any(axis=1)).any():
+        if (is_far := (np.abs(evidence.points - 0.5) > 0.5 + MAX_OVERSHOOT).any(axis=1)).any():
             evidence = evidence.subset(~is_far, evidence.pending)
         self._evidence = evidence
         count, recent = len(evidence.taken), evidence.taken[-MAX_MODELLED:]
@@ -181,10 +184,11 @@ class Proposer:
             pending = evidence.pending[in_branch(evidence.pending, branch)]
             evidence = evidence.subset(in_branch(evidence.points, branch), pending)
         models = evidence.objectives.shape[1] + evidence.failed.any() + evidence.broken.any()
-        limit = int(MAX_MODELLED * math.sqrt(self._effort / models))
+        most = min(MODELLED_BASE + MODELLED_PER_PARAMETER * len(self._categorical), MAX_MODELLED)
+        limit = int(most * math.sqrt(self._effort / models))
         points, rows = evidence.points, np.arange(len(evidence.points))
         if len(points) > limit:
-            ranking, share = evidence.ranking(), limit // 5
+            ranking, share = evidence.ranking(), int(limit * KEPT_SHARE)
             best = points[ranking[0]]
             present = ~np.isnan(best)
             gaps = np.abs(points[:, present] - best[present])

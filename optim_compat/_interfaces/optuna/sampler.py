@@ -15,7 +15,7 @@ from ..._algorithms.surrogate.parameters import Range
 from ..._core import checks
 from ..._core.records import check_format
 from ..._run.options import read_seed
-from ..._tuning.planning import Plan, Planner
+from ..._tuning.planning import Plan, Planner, extend, revise
 from ..._tuning.trials import Trial
 from ..._tuning.tuner import Tuner
 from .distributions import range_of, value_of
@@ -175,10 +175,11 @@ class DirectSampler(BaseSampler):
             intended={n: x for n, x in trial.intended.items() if n not in wanted}
         )
         others, plan = course.others, None
-        if others is not None:
-            plan = self._planner.amend(course.plan, others, trial, wanted)
+        if others is not None and wanted.keys() <= course.plan.settings.keys():
+            plan = revise(course.plan, trial, wanted)
         if others is None or plan is None:
             others = self._reader.other_trials(study, frozen)
+            plan = extend(course.plan, others, trial, wanted)
         for attempt in range(_ATTEMPTS):
             if attempt or plan is None:
                 plan = self._planner.plan(others, trial, wanted, attempt)
