@@ -34,6 +34,7 @@ _SAMPLING_RADIUS = 0.6  # further out, a sample says less of the slope and more 
 _NEAR_THE_FLOOR = 10  # floors of variation, within which points that gain nothing count as idle
 _EXPLAINED, _UNEXPLAINED = 2, 5  # errors by which a prediction misses
 _NOISY_GROWTH, _NOISY_SHRINKAGE = 1.3, 0.8  # gentle, as one miss says little
+_SAMPLES_PER_VISIT = 4  # of the model's minimum, which gains too little to see, but does gain
 _IDLENESS_IF_BLIND = 0.3  # of a point, so that the region has time to grow
 
 _RESHAPING = 0.3  # how far the region takes the Hessian's shape in n steps,
@@ -181,9 +182,14 @@ class ModelSearch:
             if has_sampled:
                 return 1.0
         points = self._spread_out(plan, max(self._samples.n_wanted, self._centre.n_per_fit))
+        self._n_repairs += (count := len(points))
+        if is_noise_bound and self._noise.is_found and self._n_repairs >= _SAMPLES_PER_VISIT:
+            count, self._n_repairs = max(count - 1, 1), 0
+            points[count:] = [plan.trial]
         values = yield from self._evaluate(plan, points)
-        self._n_repairs += len(points)
-        return self._factor_amid_noise(plan, points, values) if is_noise_bound else 1.0
+        if not is_noise_bound:
+            return 1.0
+        return self._factor_amid_noise(plan, points[:count], values[:count])
 
     def _factor_amid_noise(self, plan: Plan, points: list[Array], values: Array) -> float:
         """Keep the region as wide as the model allows, for then each sample tells the most."""
