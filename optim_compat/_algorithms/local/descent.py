@@ -170,7 +170,8 @@ class Descent:
     def _is_crawling(self) -> bool:
         """Say whether the model should hand over to SQP, whose differences see finer detail."""
         search = self._search
-        return not self._has_crawled and isinstance(search, ModelSearch) and search.is_crawling()
+        may_hand_over = not (self._has_crawled or self._problem.asynchronous)  # SQP must wait
+        return may_hand_over and isinstance(search, ModelSearch) and search.is_crawling()
 
     def _should_end(self, best: Solution) -> bool:
         self._findings.note_noise(best)
