@@ -117,6 +117,18 @@ def test_noisy_answers_with_an_estimate_and_not_the_luckiest_draw(method, option
     assert np.mean(errors) < np.mean(luck) / 2
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_descent_from_a_lucky_draw_does_not_displace_the_estimate(seed):
+    fun = with_noise(lambda x: 1 + bowl(x), 0.1, seed)
+    optimizer = oc.Optimizer([(-3, 3)] * 2, x0=[-2, -2], noisy=True, maxfev=450, rng=seed)
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer.tell(points, [fun(x) for x in points])
+        if (result := optimizer.result()).nfev > 150:
+            assert result.fun == pytest.approx(1, abs=0.15)
+            assert result.success
+
+
 def test_noisy_must_be_a_flag():
     with pytest.raises((TypeError, ValueError), match="noisy"):
         oc.minimize_local(bowl, [0, 0], noisy=0.1)

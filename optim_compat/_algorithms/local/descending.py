@@ -44,7 +44,7 @@ class Descending(Algorithm):
         if findings.is_noisy:
             if lead is not None and lead[1].is_estimate:
                 return Answer(lead[1].point, lead[1].fun)
-            estimate = estimate_near(self.problem, findings.best.point) if findings.noise else None
+            estimate = estimate_near(self.problem, findings.best.point)
             return None if estimate is None else estimate[0]
         if lead is None or findings.minima.are_together(lead[1].point, findings.best.point):
             return None

@@ -107,7 +107,8 @@ class Descent:
             if space.integer.any():
                 moved = yield from _step_integers(self._problem, end)
                 has_stepped = moved is not end
-                is_at_rest = not has_stepped and (end.converged or bool(space.integer.all()))
+                is_alone = bool(space.integer.all()) and not findings.is_noisy
+                is_at_rest = not has_stepped and (end.converged or is_alone)
                 end = moved._replace(converged=is_at_rest)
             is_done = (
                 end.fun > self._rival
@@ -161,7 +162,7 @@ class Descent:
         found, other = search.best, leader.best
         if isinstance(search, Sqp):  # its slopes are the more careful
             return search if search.has_slopes and found.rank <= other.rank else leader
-        doubt = found.doubt + other.doubt
+        doubt = self._findings.doubt(found, other)
         return search if self._findings.is_a_gain(found, other, doubt) else leader
 
     def _is_known(self, best: Solution) -> bool:

@@ -134,6 +134,10 @@ class Findings:
         """Return the difference from `value` that may be the arithmetic's rounding."""
         return SIGNIFICANT * abs(value) + _TIE_AT_ZERO * min(abs(self._first_value - value), 1.0)
 
+    def doubt(self, found: Solution, other: Solution) -> float:
+        """Return by how much luck alone may make a value seem lower than an estimate."""
+        return other.doubt + (found.doubt or LUCK * other.noise * other.is_estimate)
+
     @contextlib.contextmanager
     def following(self, descent: Followed) -> Iterator[None]:
         """Take a descent's estimates into account while it runs, and after that if it leads."""
@@ -151,7 +155,7 @@ class Findings:
         for descent in descents if self._leader is None else (self._leader, *descents):
             if (best := descent.best) is None:
                 continue
-            if lead is None or best.beats(lead[1], self.tie(best.fun) + lead[1].doubt + best.doubt):
+            if lead is None or best.beats(lead[1], self.tie(best.fun) + self.doubt(best, lead[1])):
                 lead = descent, best
         return lead
 

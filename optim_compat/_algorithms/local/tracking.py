@@ -1,7 +1,5 @@
 """Keeping a model search's centre at its best point, and a model round it."""
 
-import math
-
 import numpy as np
 
 from ..._core.arrays import Array
@@ -12,6 +10,7 @@ from .samples import Samples
 
 _ROUNDING_OFF = 0.15  # how far each fit draws the Hessian to the region's shape, lest it fit noise
 _CLEAR = 1e5  # errors of curvature
+_LUCK_OF_A_START = 2  # errors
 _NEARBY = 2.5  # radii
 # The most points to fit where their errors average out: by default, and for an estimated answer.
 _TO_AVERAGE, _TO_AVERAGE_IF_NOISY = 100, 400
@@ -44,7 +43,9 @@ class Tracker:
         if not self._noise.is_scattered:
             return self._samples.best
         point = self._samples.complete(self._region.centre[None])[0]
-        doubt = float(self._noise.at(self.level)) / math.sqrt(self._n_averaged)
+        # The second term is for a start that was chosen as the luckiest of many.
+        errors = self._n_averaged**-0.5 + _LUCK_OF_A_START / self._n_averaged
+        doubt = errors * float(self._noise.at(self.level))
         return Solution(point, self.level, 0.0, doubt=doubt)
 
     def fit(self) -> Quadratic | None:
