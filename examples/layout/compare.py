@@ -13,10 +13,10 @@ from examples.layout.objectives import OBJECTIVES
 from examples.layout.parts import LayoutError
 from examples.layout.problem import Problem
 from examples.layout.report import Run, summary, write_report
-from examples.layout.search import DEFAULT_DEPTH, METHODS, search
+from examples.layout.search import DEFAULT_DEPTH, GROUPED_METHODS, METHODS, search
 from examples.layout.shapes import SET_SIZES, builtin_parts
 
-STEP_FACTORS = (3, 1, 1 / 3, 1 / 9)
+STEP_FACTORS = (3 / 2, 1 / 2, 1 / 6)
 # A setting that needs this many budgets even with the fewest levels is not eligible.
 _OVERRUN = 1.15
 
@@ -51,28 +51,32 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Run the command."""
     parser = argparse.ArgumentParser(prog="python -m examples.layout.compare", description=__doc__)
     add = parser.add_argument
-    add("--budget", type=at_least(30), help="evaluations a variable (default: 100; quick: 40)")
-    add("--trials", type=at_least(2), help="starts to choose the steps on (default: 5; quick: 2)")
-    add("--runs", type=at_least(2), help="starts to compare on (default: 20; quick: 2)")
+    add("--set", type=int, choices=SET_SIZES, help="only these parts (default: both; quick: 13)")
+    add("--no-eps", action="store_true", help="leave out EPS and grouped OPS")
+    add("--budget", type=at_least(30), help="evaluations a variable (default: 80; quick: 40)")
+    add("--trials", type=at_least(2), help="starts to choose the steps on (default: 4; quick: 2)")
+    add("--runs", type=at_least(2), help="starts to compare on (default: 12; quick: 2)")
     add_common_options(parser, "output/layout-comparison")
     args = parser.parse_args(argv)
     try:
         prepare_folder(args.output)
     except LayoutError as error:
         parser.error(str(error))
-    budget, n_trials, n_runs = (40, 2, 2) if args.quick else (100, 5, 20)
+    budget, n_trials, n_runs = (40, 2, 2) if args.quick else (80, 4, 12)
     budget, n_trials, n_runs = args.budget or budget, args.trials or n_trials, args.runs or n_runs
-    part_sets = [builtin_parts(size) for size in (SET_SIZES[:1] if args.quick else SET_SIZES)]
+    sizes = [args.set] if args.set else SET_SIZES[: 1 if args.quick else None]
+    part_sets = [builtin_parts(size) for size in sizes]
 
     families = [
         {f"{name}, {len(parts)} parts": Problem(objective(parts)) for parts in part_sets}
         for name, objective in OBJECTIVES.items()
     ]
-    total = len(families) * len(part_sets) * len(METHODS) * (n_trials * len(STEP_FACTORS) + n_runs)
+    methods = [m for m in METHODS if not (args.no_eps and m in GROUPED_METHODS)]
+    total = len(families) * len(part_sets) * len(methods) * (n_trials * len(STEP_FACTORS) + n_runs)
     contests = (
         run
         for cases in families
-        for method in METHODS
+        for method in methods
         for run in contest(cases, method, budget, n_trials, n_runs, args.seed)
     )
     runs = list(tqdm(contests, total=total, unit="search"))
@@ -89,8 +93,8 @@ def contest(
         team = [Contestant(*case, method, factor, budget) for case in cases.items()]
         trials = [one.run([seed, 0, k], is_trial=True) for k in range(n_trials) for one in team]
         yield from trials
-        trials = trials[len(team) :]  # the first start's levels were a guess
-        overrun = max(float(np.mean([run.budgets for run in trials])), _OVERRUN)
+        adapted = trials[len(team) :]  # the first start's levels were a guess
+        overrun = max(float(np.mean([run.budgets for run in adapted])), _OVERRUN)
         entries.append((overrun, math.prod(run.cost for run in trials), team))
     *_, team = min(entries, key=lambda entry: entry[:2])
     for k in range(n_runs):

@@ -31,9 +31,10 @@ class Run(NamedTuple):
 def summary(runs: Sequence[Run]) -> str:
     """Tabulate how much each method's mean cost differs from its baseline's, in Markdown."""
     groups = _group(runs)
-    table = [["case", *(f"{method} against {baseline}" for method, baseline in PAIRS)]]
+    pairs = [pair for pair in PAIRS if set(pair) <= {run.method for run in runs}]
+    table = [["case", *(f"{method} against {baseline}" for method, baseline in pairs)]]
     table += [[case] for case in groups] + [["starts won"]]
-    for pair in PAIRS:
+    for pair in pairs:
         costs = np.array([[_costs(group[method]) for method in pair] for group in groups.values()])
         for row, of_case in zip(table[1:-1], costs, strict=True):
             change = _interval(of_case, lambda c: c[0].mean() / c[1].mean() - 1)

@@ -12,7 +12,8 @@ from examples.layout.effects import geometric_effect
 from examples.layout.parts import QUARTER_TURN, Floats, LayoutError
 from examples.layout.problem import Cost, Problem
 
-METHODS = ("gps", "ops", "calibrated-ops", "eps", "grouped-ops")
+GROUPED_METHODS = ("eps", "grouped-ops")
+METHODS = ("gps", "ops", "calibrated-ops", *GROUPED_METHODS)
 DEFAULT_DEPTH = 3
 
 # Steps of translation, as shares of the objective's length, and of rotation.
@@ -63,7 +64,7 @@ def search(
     options = _options(problem, step_factor)
     options.update(n_levels=n_levels, rng=rng)
     variables = np.arange(x0.size).reshape(-1, 6)
-    if method in ("eps", "grouped-ops"):
+    if method in GROUPED_METHODS:
         options["groups"] = [variables[:, :3].ravel(), variables[:, 3:].ravel()]
         movers = variables[np.isnan(problem.pinned[::6]), :3]
         options.update(shuffle=True, jumps=0.5, swaps=movers if len(movers) > 1 else None)

@@ -4,6 +4,7 @@ Run ``python -m examples.papers.hiwa``, with ``--quick`` for 2 runs in place of 
 """
 
 import argparse
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -54,6 +55,18 @@ def run(function: HiwaFunction, seed: int) -> Run:
     )
 
 
+def stop_at_shortest_side(function: HiwaFunction) -> oc.OptimizeResult:
+    """Run DIRECT until the best box's shortest side is below 1e-3; the paper says longest."""
+    bounds, width = function.bounds(), function.upper - function.lower
+    for maxiter in itertools.count(1):
+        result = oc.minimize_hybrid(
+            function.fun, bounds=bounds, stages="direct", maxiter=maxiter, vectorized=True
+        )
+        if result.partition.sides[result.partition.values.argmin()].min() < 1e-3 * width:
+            break
+    return result
+
+
 def format_table(
     columns: Sequence[str], measured: dict[str, Any], published: dict[str, Any], style: str
 ) -> str:
@@ -88,6 +101,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             f"{name}: {cost / function.hybrid_evaluations:.2f} times the paper's evaluations; "
             f"{solved} of {n_runs} runs end below 1e-4"
         )
+    early = stop_at_shortest_side(FUNCTIONS["rastrigin"])
+    print(f"DIRECT on rastrigin, by the shortest side: {early.fun:.2f} after {early.nfev}")
 
 
 if __name__ == "__main__":

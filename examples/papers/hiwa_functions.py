@@ -43,6 +43,8 @@ class HiwaFunction:
         The objective, for any number of variables.
     lower, upper : float
         The bounds of every variable.
+    optimum : float
+        The value of every variable at the minimum.
     hybrid_evaluations : int
         The hybrid's mean evaluations over 30 runs in 10 variables (Table II).
     """
@@ -50,6 +52,7 @@ class HiwaFunction:
     fun: Callable[[NDArray[np.float64]], Any]
     lower: float
     upper: float
+    optimum: float
     hybrid_evaluations: int
 
     def bounds(self, dimension: int = DIMENSION) -> list[tuple[float, float]]:
@@ -58,7 +61,7 @@ class HiwaFunction:
 
 
 FUNCTIONS = {
-    "rosenbrock": HiwaFunction(rosenbrock, -2.048, 2.048, 108_485),
-    "rastrigin": HiwaFunction(rastrigin, -4.12, 6.12, 163_627),
-    "schwefel": HiwaFunction(schwefel, -512.0, 640.0, 125_432),
+    "rosenbrock": HiwaFunction(rosenbrock, -2.048, 2.048, 1.0, 108_485),
+    "rastrigin": HiwaFunction(rastrigin, -4.12, 6.12, 0.0, 163_627),
+    "schwefel": HiwaFunction(schwefel, -512.0, 640.0, 420.9687, 125_432),
 }

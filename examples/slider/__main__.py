@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from examples.slider import design, figures
+from examples.slider import design, figures, histories
 from examples.slider.study import CASES, Outcome, format_report, run_case, summarize
 
 _FULL_BUDGET, _QUICK_BUDGET = 200, 40
@@ -77,9 +77,14 @@ def _save_pictures(
         "rails": figures.draw_rails(designs, simulator),
         "pressure": figures.draw_pressure(simulator.grid(points), flights),
     }
-    direct = {name: run.result for name, run in outcomes.items() if CASES[name].method == "direct"}
+    direct = {name: run for name, run in outcomes.items() if CASES[name].method == "direct"}
     if direct:
-        pictures["partitions"] = figures.draw_partitions(direct)
+        results = {name: run.result for name, run in direct.items()}
+        pictures["partitions"] = figures.draw_partitions(results)
+        initial = design.cost(simulator.prototype, simulator.prototype)
+        pictures["histories"] = histories.draw_histories(direct, initial)
+    if "plain" in direct and (contours := figures.draw_contours(direct["plain"].result)):
+        pictures["contours"] = contours
     for name, picture in pictures.items():
         picture.savefig(folder / f"{name}.png", dpi=90)
 

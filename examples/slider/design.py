@@ -6,7 +6,7 @@ are ours.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -178,6 +178,14 @@ LOOSE = Limits(2, 10, 30)
 STRICT = Limits(4, 6, 10)
 
 
+class Improvement(NamedTuple):
+    """A design's cost, its unweighted terms, and its `readings` with a row for each track."""
+
+    cost: float
+    terms: dict[str, float]
+    attitudes: Array
+
+
 @dataclass
 class Objective:
     """The cost of a design, or NaN as soon as it breaks the limits at one track.
@@ -192,6 +200,8 @@ class Objective:
         Newton steps in those that converged: a measure of work that no clock disturbs.
     dropped : int
         Designs that broke the limits so far.
+    improvements : list of Improvement
+        Each design that was the best so far.
     """
 
     simulator: Simulator
@@ -199,6 +209,7 @@ class Objective:
     solves: int = 0
     steps: int = 0
     dropped: int = 0
+    improvements: list[Improvement] = field(default_factory=list)
 
     def __call__(self, points: Array) -> float:
         """Evaluate one design."""
@@ -210,4 +221,9 @@ class Objective:
             if not self.limits.admit(flights[-1]):
                 self.dropped += 1
                 return np.nan
-        return cost(flights, self.simulator.prototype)
+        value = cost(flights, self.simulator.prototype)
+        if not self.improvements or value < self.improvements[-1].cost:
+            terms = cost_terms(flights, self.simulator.prototype)
+            attitudes = np.array([readings(flight) for flight in flights])
+            self.improvements.append(Improvement(value, terms, attitudes))
+        return value

@@ -1,4 +1,4 @@
-"""Pictures of the rails, the pressure and DIRECT's partitions."""
+"""Pictures of the rails, the pressure, the cost and DIRECT's partitions."""
 
 from collections.abc import Mapping
 
@@ -33,7 +33,7 @@ def draw_rails(designs: Mapping[str, Array], simulator: design.Simulator) -> Fig
         )
         for x, span, y in zip(points, design.BOUNDS, design.POINT_Y, strict=True):
             ax.plot(span, [y, y], "|-", [x], [y], "o", color="orangered", clip_on=False)
-        _label_face(ax, f"{name}: {points[0]:.1f} and {points[1]:.1f} µm")
+        _label_face(ax, f"{name}: {points[0]:.2f} and {points[1]:.2f} µm")
     swatches = [
         Patch(facecolor=colour, edgecolor="grey", label=f"{depth / MICROMETRE:g} µm deep")
         for colour, depth in zip(_DEPTH_COLOURS, depths, strict=True)
@@ -74,6 +74,23 @@ def draw_partitions(results: Mapping[str, oc.OptimizeResult]) -> Figure:
         oc.plot.partition(result, labels=labels, ax=ax)
         ax.set_title(name)
         ax.label_outer()
+    return figure
+
+
+def draw_contours(result: oc.OptimizeResult) -> Figure | None:
+    """Draw the cost between a run's samples (Figure 33), if they span an area."""
+    has_value = np.isfinite(result.history.fun)
+    x, cost = result.history.x[has_value], result.history.fun[has_value]
+    if len(x) < 3 or np.linalg.matrix_rank(x - x[0]) < 2:
+        return None
+    figure = Figure(figsize=(5.5, 4), layout="constrained")
+    ax = figure.subplots()
+    levels = np.geomspace(cost.min(), cost.max(), 14)
+    contours = ax.tricontourf(x[:, 0], x[:, 1], cost, levels=levels, norm="log")
+    figure.colorbar(contours, label="cost", format="%.1f", ticks=levels[::2]).minorticks_off()
+    ax.plot(*x.T, ".", color="white", markersize=2)
+    ax.plot(*result.x, "o", color="orangered")
+    ax.set(xlabel=f"{design.POINT_NAMES[0]} (µm)", ylabel=f"{design.POINT_NAMES[1]} (µm)")
     return figure
 
 

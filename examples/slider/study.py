@@ -88,10 +88,12 @@ def run_case(
 def summarize(outcomes: Mapping[str, Outcome], simulator: design.Simulator) -> dict[str, Any]:
     """Return the prototype's and every case's figures in a form fit for JSON."""
     prototype = simulator.prototype
+    initial = design.cost(prototype, prototype)
     lowest = min((run.result.fun for run in outcomes.values() if run.flights), default=0.0)
     cases = {
         name: {
             "best": _describe(run.result.x, run.flights, prototype) if run.flights else None,
+            "improvement": 1 - run.result.fun / initial if run.flights else None,
             "designs": int(run.result.nfev),
             "near_best": run.designs_to_reach(1.01 * lowest),
             "dropped": run.objective.dropped,
@@ -135,6 +137,8 @@ def format_report(summary: Mapping[str, Any]) -> str:
         _design_row("prototype", summary["prototype"]),
         *(_design_row(name, case["best"]) for name, case in cases.items()),
         f"Triples are for the {', '.join(summary['tracks'])} tracks.",
+        "Improvement on the prototype's cost: "
+        + ", ".join(f"{name} {c['improvement']:.1%}" for name, c in cases.items() if c["best"]),
         "",
     ]
     counts = ("designs", "near_best", "dropped", "unsolved", "solves", "steps")
