@@ -6,6 +6,7 @@ stopping rules turned off instead. Peers that take no constraints get an exact p
 """
 
 import itertools
+import threading
 from collections.abc import Callable
 from functools import partial
 from unittest import mock
@@ -151,22 +152,25 @@ def nevergrad_default(task: Task, seed: int) -> None:
     """Run Nevergrad's NGOpt, which picks its method by the budget and the number of variables."""
     # Slow to import, and needed on one suite only.
     import nevergrad
-    from nevergrad.optimization import metamodel
+    from nevergrad.optimization import metamodel, recaster
 
     # Version 1.0.12 calls float on an array of one value there, which NumPy 2.4 refuses.
     lenient = mock.patch.object(metamodel, "float", lambda v: np.asarray(v).item(), create=True)
-    objective = _penalized(task)
-    with global_seed(seed), lenient:
-        while True:
-            box = nevergrad.p.Array(
-                init=(task.bounds.lb + task.bounds.ub) / 2,
-                lower=task.bounds.lb,
-                upper=task.bounds.ub,
-            )
-            optimizer = nevergrad.optimizers.NGOpt(box, budget=task.budget)
-            for _ in range(task.budget):
-                candidate = optimizer.ask()
-                optimizer.tell(candidate, objective(candidate.value))
+    objective, lower, upper = _penalized(task), task.bounds.lb, task.bounds.ub
+    try:
+        with global_seed(seed), lenient:
+            while True:
+                box = nevergrad.p.Array(init=(lower + upper) / 2, lower=lower, upper=upper)
+                optimizer = nevergrad.optimizers.NGOpt(box, budget=task.budget)
+                for _ in range(task.budget):
+                    candidate = optimizer.ask()
+                    optimizer.tell(candidate, objective(candidate.value))
+    finally:
+        # It runs some methods in threads, which would keep the program from ending.
+        for thread in threading.enumerate():
+            if isinstance(thread, recaster._MessagingThread):
+                thread.stop()
+                thread.join()
 
 
 def ours(task: Task, seed: int, *, method: str, **options: object) -> None:
