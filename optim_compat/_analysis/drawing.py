@@ -97,7 +97,9 @@ def scale_values(ax: "Axes") -> None:
 def colour_bands(values: Array, weights: Array | None = None) -> Array:
     """Return increasing edges that split values into equal shares, whatever their outliers."""
     shares = np.linspace(0, 1, _COLOUR_BANDS + 1)
-    edges = np.quantile(values, shares, method="inverted_cdf", weights=weights)
+    order = np.argsort(values, axis=None)  # np.quantile takes weights only from NumPy 2
+    totals = np.cumsum(np.ones(order.size) if weights is None else weights[order])
+    edges = values.ravel()[order[np.searchsorted(totals, shares * totals[-1])]]
     edges = edges[np.append(True, np.diff(edges) > 1e-9 * np.abs(edges[1:]))]
     margin = abs(edges[0]) or 1.0
     return edges if len(edges) > 1 else edges[0] + margin * np.array([-0.5, 0.5])
