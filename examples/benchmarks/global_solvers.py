@@ -38,7 +38,7 @@ def row(solver: str, n_variables: int, instances: list[int]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--variables", type=int, nargs="+", default=[2, 5])
+    parser.add_argument("--variables", type=int, nargs="+", default=[2, 3])
     parser.add_argument("--instances", type=int, nargs="+", default=[71])
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     given = parser.parse_args()
