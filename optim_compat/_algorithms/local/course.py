@@ -57,7 +57,7 @@ class Course:
         self._samples, self._noise, self._region = samples, samples.noise, region
         self._steps, self._tolerance, self._n = steps, tolerance, steps.size
         self._patience_if_scattered = _PATIENCE_IF_NOISY if is_noisy else _PATIENCE_IF_SCATTERED
-        self._first_value = float(samples.values[0])
+        self.first_value = float(samples.values[0])
         self._last_gain = region.centre, samples.best.fun
         self._path: deque[_Mark] = deque(maxlen=_LONGEST_PATH)
         self._n_at_the_edge = 0
@@ -87,7 +87,7 @@ class Course:
 
     def is_in_a_bowl(self) -> bool:
         """Say whether the variation fell with the radius as in a bowl, and not as at a kink."""
-        if self._plan.spectrum[0][0] <= 0:
+        if self._plan.spectrum[0][0] <= 0 and not self._region.at_bounds.any():
             return False
         last = self._path[-1]
         for mark in reversed(self._path):
@@ -97,10 +97,11 @@ class Course:
 
     def is_blind(self, error: float) -> bool:
         """Say whether the latest values differ by little more than noise, which a model can fit."""
-        if not self._noise.is_found or self._region.fills_the_bounds:
+        if error > 0 and not self._noise.is_found:  # exact values are level only at the very end
             return False
         latest = self._samples.values[-(self._n + _BLIND_WINDOW) :]
-        return bool(latest.max() - latest.min() < _BLIND_SPAN * error)
+        is_level = latest.max() - latest.min() <= _BLIND_SPAN * error
+        return bool(is_level) and not self._region.fills_the_bounds
 
     def is_crawling(self) -> bool:
         """Say whether the region had to shrink far, and yet the minimum keeps lying beyond it."""
@@ -122,4 +123,4 @@ class Course:
         if self._noise.is_found and left < _HIDDEN * plan.error:
             has_waited = self.n_idle >= _PATIENCE + _IDLE_PER_VARIABLE * self._n
             return has_waited or (is_still and not self._noise.is_scattered)
-        return is_still and left < _NEGLIGIBLE * (self._first_value - last.level)
+        return is_still and left < _NEGLIGIBLE * (self.first_value - last.level)

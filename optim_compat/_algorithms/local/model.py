@@ -44,13 +44,18 @@ def points_to_fit(n: int) -> int:
 
 
 def fit(
-    z: Array, values: Array, errors: Array, hessian: Array, is_wide: bool
+    z: Array, values: Array, errors: Array, hessian: Array, slope: Array | None, is_wide: bool
 ) -> tuple[Quadratic, Array] | None:
-    """Return the model and the values less their likely errors, or None if arithmetic fails."""
+    """Return the model and the values less their likely errors, or None if arithmetic fails.
+
+    `hessian` and `slope` are what is expected, as far as that is known.
+    """
     size, squares = len(z), np.einsum("ij,ij->i", z, z)
     misfit = values - 0.5 * np.einsum("ij,ij->i", z @ hessian, z)
     typical = np.partition(np.abs(misfit) / (1 + squares), size // 2)[size // 2]
     curvature = max(length(hessian.ravel()) / len(hessian), typical, 1e-300) / 2
+    if slope is not None:
+        misfit -= z @ slope
     products = z @ z.T
     cubic, remainder = (_CUBIC_IF_WIDE, _REMAINDER_IF_WIDE) if is_wide else (_CUBIC, _REMAINDER)
     kernel = products * cubic**2
@@ -68,7 +73,8 @@ def fit(
             break
     weights *= curvature
     hessian = hessian + (z.T * (0.5 * weights)) @ z
-    model = Quadratic(_LINEAR**2 * float(weights.sum()), _LINEAR**2 * (weights @ z), hessian)
+    gradient = _LINEAR**2 * (weights @ z) + (0 if slope is None else slope)
+    model = Quadratic(_LINEAR**2 * float(weights.sum()), gradient, hessian)
     if failed or not math.isfinite(model.level + model.gradient.sum() + hessian.sum()):
         return None
     return model, values - variances * weights

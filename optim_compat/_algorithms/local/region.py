@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, Mask
 from .model import Quadratic, length
 
 _NEWTON_STEPS = 20
@@ -30,6 +30,11 @@ class Region:
     @property
     def fills_the_bounds(self) -> bool:
         return bool((self.extent > self._widest / 2).all())
+
+    @property
+    def at_bounds(self) -> Mask:
+        """Which variables of the centre are at a bound."""
+        return np.asarray((self.centre == self._lower) | (self.centre == self._upper))
 
     def locate(self, points: Array) -> Array:
         """Return the `z` of points."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..solution import Derivatives, Solution
-from .model import Quadratic, fit, points_to_fit
+from .model import Quadratic, fit, length, points_to_fit
 from .region import Region, decompose
 from .samples import Samples
 
@@ -37,7 +37,7 @@ class Tracker:
         self._spread: tuple[Array, Array] | None = None
         self._latest: tuple[Quadratic, Array, Array] | None = None
         self._curved: tuple[Array, Array] | None = None
-        """The latest Hessian that the arithmetic's rounding did not blur, and its axes."""
+        """The latest model, and the latest Hessian, that the arithmetic's rounding did not blur."""
 
     def best(self) -> Solution:
         if not self._noise.is_scattered:
@@ -67,7 +67,9 @@ class Tracker:
             prior = prior + _ROUNDING_OFF * (
                 prior.trace() / len(prior) * np.eye(len(prior)) - prior
             )
-        fitted = fit(z, values - self.level, noise.at(values), prior, noise.is_scattered)
+        fitted = fit(
+            z, values - self.level, noise.at(values), prior, self._slope(), noise.is_scattered
+        )
         if fitted is None:
             return None
         model, smoothed = fitted
@@ -80,11 +82,20 @@ class Tracker:
             self._n_averaged = max(np.count_nonzero(squares < _NEARBY**2) / (z.shape[1] + 1) / 2, 1)
         self._z, self._spread = z, None
         self.n_per_fit = max(1, len(z) ** 2 // max(self._size, _FIT_PER_POINT) ** 2)
-        self._latest = model, region.centre, region.inverse
-        is_clear = abs(model.hessian.trace()) > _CLEAR * len(prior) * noise.at(self.level)
-        if self._curved is None or is_clear or noise.is_found:
+        least, bend = _CLEAR * noise.at(self.level), abs(model.hessian.trace()) / len(prior)
+        if self._latest is None or noise.is_found or bend > least:
             self._curved = model.hessian, region.axes
+        if self._latest is None or noise.is_found or bend + length(model.gradient) > least:
+            self._latest = model, region.centre, region.inverse
         return model
+
+    def _slope(self) -> Array | None:
+        """Return the last slope against the bounds, which steps along them no longer show."""
+        if self._latest is None or not (at_bounds := self._region.at_bounds).any():
+            return None
+        model, centre, inverse = self._latest
+        gradient = model.about(inverse @ (self._region.centre - centre)).gradient @ inverse
+        return np.asarray((gradient * at_bounds) @ self._region.axes)
 
     def spread(self) -> tuple[Array, Array]:
         """Return the nearby points' sums of squares along their principal axes, and those axes."""

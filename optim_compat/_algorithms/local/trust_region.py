@@ -140,7 +140,7 @@ class ModelSearch:
                 plan = plan._replace(error=self._error())
             factor *= yield from self._recover(plan, has_sampled)
         n_points = self._samples.n_asked - n_asked
-        if self._course.is_blind(plan.error):
+        if self._course.is_blind(plan.error) and not self._failures:
             factor = _GROWTH
             self._course.n_idle += _IDLENESS_IF_BLIND * max(n_points, 1)
         elif plan.is_within(_NEAR_THE_FLOOR) or self._is_noise_bound(plan):
@@ -203,6 +203,7 @@ class ModelSearch:
 
     def _evaluate(self, plan: Plan, points: list[Array]) -> Steps[Array]:
         ceiling = self._centre.level + _CLIFF * (plan.variation + plan.error)
+        ceiling = max(ceiling, self._course.first_value)
         values = yield from self._samples.evaluate(np.array(points), ceiling, may_lag=True)
         for point, value in zip(points, values.tolist(), strict=True):
             self._course.note_value(value)
