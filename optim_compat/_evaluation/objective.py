@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -20,6 +21,19 @@ _MEND_FOR_A_PAIR = (
 )
 
 
+class Caught(float):
+    """The NaN of a call whose exception was in `catch`."""
+
+    headline: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Caught":
+        caught = cls(math.nan)
+        lines = traceback.format_exception_only(error)
+        caught.headline = next(line for line in lines if not line.startswith(" ")).strip()
+        return caught
+
+
 @dataclass(frozen=True, slots=True)
 class Objective:
     """`fun` with its arguments. It holds nothing else, as it is sent to the workers."""
@@ -36,7 +50,7 @@ class Objective:
             returned = self.fun(x, *self.args)
         except self.catch as error:
             pass_on_interrupt(error, self.catch)
-            return math.nan
+            return Caught.of(error)
         if not (self.returns_gradient or self.returns_outputs):
             return float(returned) if isinstance(returned, float) else read_value(returned)
         if isinstance(returned, float | np.floating) and not returned < math.inf:
@@ -52,15 +66,16 @@ class Objective:
     def evaluate_columns(self, points: Array) -> list[Any]:
         """Evaluate rows of points in one call, which gets them as columns."""
         is_pair = self.returns_gradient or self.returns_outputs
+        failure = math.nan
         try:
             returned = self.fun(points.T.copy(), *self.args)
             has_failed = is_pair and isinstance(returned, float) and not returned < math.inf
         except self.catch as error:
             pass_on_interrupt(error, self.catch)
-            has_failed = True
+            has_failed, failure = True, Caught.of(error)
         if has_failed:
             if len(points) == 1:
-                return [math.nan]
+                return [failure]
             # The call gave no values, and only some of its points may be to blame.
             return [self.evaluate_columns(point[None])[0] for point in points]
         values, extra = self._read_pair(returned) if is_pair else (returned, None)

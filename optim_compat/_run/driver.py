@@ -24,7 +24,7 @@ from .._core.arrays import Array
 from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
 from .._core.stops import EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
 from .._evaluation.engine import Unfinished
-from .._evaluation.objective import Outcome
+from .._evaluation.objective import Caught, Outcome
 from .replies import Replies
 from .settings import Settings
 
@@ -51,6 +51,8 @@ class Driver:
     ----------
     on_iteration
         Called with the driver after each iteration. It may set `stop`.
+    first_caught
+        The first exception of `fun` that `catch` covered, as its type and message.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Driver:
         self.stop: Stop | None = None
         self.nit = 0
         self.replaying = False
+        self.first_caught: str | None = None
         self.width = width or (1 if settings.workers is None else settings.workers.count)
         self.on_iteration: Callable[[Driver], None] | None = None
         self._write = write
@@ -148,6 +151,8 @@ class Driver:
 
     def tell(self, row: int, outcome: Outcome | Unfinished) -> bool:
         """Take the outcome of a pending row, and say whether further evaluations may start."""
+        if isinstance(outcome, Caught):
+            self.first_caught, outcome = self.first_caught or outcome.headline, math.nan
         if self._only_stores and isinstance(outcome, float):  # the common case, made short
             if self.record.finish(row, outcome):
                 self._check_target()
@@ -160,6 +165,8 @@ class Driver:
     def tell_at_once(self, rows: Sequence[int], outcomes: list[Any]) -> bool:
         """Take many values in one step if none needs more than storing, and say whether it did."""
         is_plain = self._only_stores and self.settings.jac is not True
+        if self.settings.catch and any(isinstance(outcome, Caught) for outcome in outcomes):
+            return False
         if is_plain and isinstance(rows, range) and self.record.finish_if_all_worse(rows, outcomes):
             self._check_time()
             return True

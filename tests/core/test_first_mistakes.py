@@ -1,0 +1,27 @@
+"""A newcomer's mistakes are answered with their mend."""
+
+import numpy as np
+import pytest
+
+import optim_compat as oc
+
+BOUNDS = [(-1, 1)] * 2
+LIMITS = oc.OutputConstraint(-np.inf, [1, 1])
+
+
+def bowl(x):
+    return np.sum((x - 0.3) ** 2, axis=0)
+
+
+def simulate(x):
+    return bowl(x), x
+
+
+@pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"workers": 2}], ids=str)
+def test_a_mistake_that_catch_hides_everywhere_is_named(options):
+    def misspelt(x):
+        return {"mass": 1.0}["mas"]
+
+    result = oc.minimize_direct(misspelt, bounds=BOUNDS, catch=Exception, maxfev=5, **options)
+    assert result.status == 6 and "KeyError: 'mas'" in result.message
+    assert type(result.fun) is float
