@@ -14,6 +14,8 @@ import numpy as np
 
 from .arrays import Array
 
+_REFUSAL = "_optim_compat_refusal"
+
 
 def describe(value: object) -> str:
     """Say briefly what a value is, for an error message."""
@@ -27,6 +29,18 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     valid = sorted(valid)
     nearest = difflib.get_close_matches(name.lower(), valid, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {', '.join(valid)}."
+
+
+def refusal(message: str) -> ValueError:
+    """Return the error for something malformed that a user's function returned."""
+    error = ValueError(message)
+    vars(error)[_REFUSAL] = True
+    return error
+
+
+def is_refusal(error: BaseException) -> bool:
+    """Whether we raised this about what a function returned, so that `catch` cannot cover it."""
+    return _REFUSAL in vars(error)
 
 
 def warn(message: str, category: type[Warning] | None = None) -> None:
@@ -90,7 +104,7 @@ def floats(name: str, value: Any) -> Array:
             return np.array(unmasked(value), dtype=float)
     except (TypeError, ValueError):
         pass
-    raise ValueError(f"{name} must be an array of real numbers, not {describe(value)}.")
+    raise refusal(f"{name} must be an array of real numbers, not {describe(value)}.")
 
 
 def one_each(name: str, value: Any, size: int, per: str = "variable") -> Array:

@@ -113,7 +113,7 @@ class System:
         """Return where the residuals come from. The first call fixes the numbers of values."""
         if (sizes := tuple(values.size for values in returned)) != self._sizes:
             if self._sizes is not None:
-                raise ValueError(
+                raise checks.refusal(
                     "Each constraint must return as many values at every point, but their "
                     f"numbers changed from {self._sizes} to {sizes}."
                 )
@@ -182,7 +182,7 @@ class Constraints:
         expected = self.outputs.n_values
         is_wrong = outputs.size == 0 or expected not in (None, outputs.size)
         if is_wrong and not (outputs.size and np.isnan(outputs).all()):
-            raise ValueError(
+            raise checks.refusal(
                 f"The OutputConstraint takes {expected or 'one or more'} outputs at every point, "
                 f"but {source} {outputs.size}: {checks.describe(outputs.tolist())}."
             )
@@ -217,7 +217,7 @@ class Constraints:
             name = f"The jac of {constraint.name}"
             block = checks.floats(name, block.toarray() if sparse.issparse(block) else block)
             if block.size != output.size * x.size:
-                raise ValueError(
+                raise checks.refusal(
                     f"{name} must return shape ({output.size}, {x.size}), not {block.shape}."
                 )
             blocks.append(block.reshape(output.size, x.size))
@@ -231,7 +231,7 @@ class Constraints:
             pass_on_interrupt(error, self._catch)
             output = np.nan
         if output is None:
-            raise ValueError(f"{constraint.name} must return numbers, but returned None.")
+            raise checks.refusal(f"{constraint.name} must return numbers, but returned None.")
         if not isinstance(output, float):
             _refuse_truth_values(constraint, output)
         return checks.floats(f"What {constraint.name} returns", output)
@@ -243,7 +243,7 @@ class Constraints:
         if output.ndim <= 2 and np.atleast_2d(output).shape[1] == len(points):
             return [column.copy() for column in np.atleast_2d(output).T]
         if not np.isnan(output).all():
-            raise ValueError(
+            raise checks.refusal(
                 f"With vectorized=True, {constraint.name} must return one column per point "
                 f"({len(points)}), but returned shape {output.shape}."
             )
@@ -260,7 +260,7 @@ def _refuse_truth_values(constraint: _Constraint, output: Any) -> None:
     lower, upper = constraint.lower, constraint.upper
     allows_both = (lower <= 0) & (upper >= 1) & (np.isfinite(lower) | np.isfinite(upper))
     if (allows_both & is_truth if len(rows) == lower.size else allows_both).any():
-        raise ValueError(
+        raise checks.refusal(
             f"{constraint.name} returned True or False, and both meet its limits. Return a number "
             "instead: for x[0] < 0.5, return 0.5 - x[0], with a lower limit of 0."
         )
@@ -275,7 +275,7 @@ def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _Layout:
     columns = []
     for constraint, size in zip(constraints, sizes, strict=True):
         if constraint.lower.size not in (1, size):
-            raise ValueError(
+            raise checks.refusal(
                 f"{constraint.name} has {constraint.lower.size} limits but returned {size} values."
             )
         limits = [constraint.lower, constraint.upper, constraint.keep_feasible]

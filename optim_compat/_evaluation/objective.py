@@ -81,7 +81,7 @@ class Objective:
         values, extra = self._read_pair(returned) if is_pair else (returned, None)
         array = np.asarray(checks.unmasked(values))
         if array.size != len(points) or array.dtype.kind not in "fiub":
-            raise ValueError(
+            raise checks.refusal(
                 f"With vectorized=True, fun gets {len(points)} points as the columns of x and "
                 f"must return one number for each, but returned {checks.describe(values)}."
             )
@@ -90,23 +90,25 @@ class Objective:
             columns = np.atleast_2d(_read_outputs(extra))
             columns = columns.reshape(-1, 1) if len(points) == 1 else columns
             if columns.shape[1:] != (len(points),):
-                raise ValueError(
+                raise checks.refusal(
                     f"With vectorized=True, fun's outputs must have one column per point "
                     f"({len(points)}), but have shape {columns.shape}."
                 )
         elif extra is None:
             return outcomes
         elif (columns := checks.floats("The gradient", extra)).shape != points.T.shape:
-            raise ValueError(f"The gradient must have shape {points.T.shape}, not {columns.shape}.")
+            raise checks.refusal(
+                f"The gradient must have shape {points.T.shape}, not {columns.shape}."
+            )
         return list(zip(outcomes, columns.T, strict=True))
 
     def _read_pair(self, returned: Any) -> tuple[Any, Any]:
         if not isinstance(returned, tuple | list) or len(returned) != 2:
             cause = "jac=True" if self.returns_gradient else "an OutputConstraint"
             extra = "gradient" if self.returns_gradient else "outputs, as in `return mass, [a, b]`"
-            raise ValueError(
+            raise checks.refusal(
                 f"With {cause}, fun must return its value and its {extra}, but returned "
-                f"{checks.describe(returned)}."
+                f"{checks.describe(returned)}. A failed call may return a bare NaN."
             )
         return returned[0], returned[1]
 
@@ -129,7 +131,7 @@ def read_value(returned: Any) -> float:
     except (TypeError, ValueError):
         pass
     is_pair = isinstance(returned, tuple) and len(returned) == 2
-    raise ValueError(
+    raise checks.refusal(
         f"fun must return one number, but returned {checks.describe(returned)}. "
         + (_MEND_FOR_A_PAIR if is_pair else "Return NaN for no value.")
     )
@@ -139,7 +141,7 @@ def read_gradient(returned: Any, n_variables: int) -> Array:
     """Return a gradient as a new vector."""
     gradient = checks.floats("The gradient from jac", returned).ravel()
     if gradient.size != n_variables:
-        raise ValueError(
+        raise checks.refusal(
             f"The gradient from jac must have one entry per variable ({n_variables}), but is "
             f"{checks.describe(returned)}."
         )
@@ -148,5 +150,7 @@ def read_gradient(returned: Any, n_variables: int) -> Array:
 
 def _read_outputs(returned: Any) -> Array:
     if returned is None:
-        raise ValueError("fun's outputs must be numbers, but are None. Return NaN for no output.")
+        raise checks.refusal(
+            "fun's outputs must be numbers, but are None. Return NaN for no output."
+        )
     return checks.floats("fun's outputs", returned)

@@ -129,7 +129,7 @@ class LeavingPartialResult:
         """Say whether a function of the user's that had worked so far may have raised `error`."""
         record, is_ours = (
             self._driver.record,
-            isinstance(error, OSError | MemoryError | BrokenExecutor),
+            isinstance(error, OSError | MemoryError | BrokenExecutor) or checks.is_refusal(error),
         )
         is_calling = record.npending or self._driver.settings.constraints.declared
         return bool(isinstance(error, Exception) and not is_ours and record.nfev and is_calling)

@@ -25,3 +25,15 @@ def test_a_mistake_that_catch_hides_everywhere_is_named(options):
     result = oc.minimize_direct(misspelt, bounds=BOUNDS, catch=Exception, maxfev=5, **options)
     assert result.status == 6 and "KeyError: 'mas'" in result.message
     assert type(result.fun) is float
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+@pytest.mark.parametrize("wrong", [None, 1e10, (1.0, [0, 0, 0]), (1.0, "failed"), ("1", [0, 0])])
+def test_catch_is_not_advised_for_a_malformed_return(wrong, workers):
+    def fun(x):
+        return wrong if x.any() else simulate(x)
+
+    with pytest.raises(ValueError, match="fun") as raised:
+        oc.minimize_direct(fun, bounds=BOUNDS, constraints=LIMITS, workers=workers)
+    assert raised.value.partial_result.nfev == 1
+    assert "catch" not in str(getattr(raised.value, "__notes__", ""))
