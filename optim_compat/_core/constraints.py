@@ -341,6 +341,11 @@ def _read(name: str, given: Any, n_variables: int) -> _Constraint:
         lower, upper, keep = np.broadcast_arrays(*(np.ravel(part).astype(float) for part in limits))
     except ValueError:
         raise ValueError(f"The limits of {name} must be numbers of matching sizes.") from None
+    if np.isnan([lower, upper]).any():
+        raise ValueError(
+            f"No value lies within the limits of {name}, as one is None or NaN. Use -np.inf or "
+            "np.inf for a side that has no limit."
+        )
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError(f"No value lies within the limits of {name}, {lower} to {upper}.")
     return _Constraint(name, fun, jac if callable(jac) else None, args, lower, upper, keep != 0)

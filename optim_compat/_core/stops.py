@@ -30,6 +30,10 @@ class Stop(NamedTuple):
 
 
 EXHAUSTED = Stop(Status.EXHAUSTED, "The space is exhausted: no untried point is left.")
+ALL_FIXED = Stop(
+    Status.EXHAUSTED,
+    "The bounds leave only one point. They are read as one (lower, upper) pair per variable.",
+)
 RUNAWAY = Stop(Status.STALLED, "fun seems to fall without end; give it bounds.")
 HISTORY_FULL = Stop(
     Status.HISTORY_FULL,

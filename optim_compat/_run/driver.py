@@ -22,7 +22,7 @@ from .._core.algorithm import (
 )
 from .._core.arrays import Array
 from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
-from .._core.stops import EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
+from .._core.stops import ALL_FIXED, EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
 from .._evaluation.engine import Unfinished
 from .._evaluation.objective import Caught, Outcome
 from .replies import Replies
@@ -305,7 +305,7 @@ class Driver:
                 if record.npending and not self._may_run_ahead():
                     return False
                 if len(record.row_of) >= self.settings.space.size:
-                    return self._stop_when_idle(EXHAUSTED)
+                    return self._stop_when_idle(EXHAUSTED if self.settings.space.dim else ALL_FIXED)
                 if len(record.row_of) >= self._capacity:
                     return self._stop_when_idle(HISTORY_FULL)
                 if not self._resume():
@@ -425,7 +425,7 @@ def _run_from_start(algorithm: Algorithm) -> Steps[Stop]:
     problem = algorithm.problem
     if problem.space.dim == 0:
         yield Request(np.empty((1, 0)), Need.VALUE)
-        return EXHAUSTED
+        return ALL_FIXED
     if problem.start is not None:
         start = problem.start[None]
         is_feasible = (yield Request(start, Need.CONSTRAINTS)).violation[0] == 0

@@ -24,6 +24,7 @@ from .replay import driver_for, replay
 from .result import full_result
 from .settings import read_settings
 
+_OUTPUTS_GO_APART = "With an OutputConstraint, call tell(X, y, outputs)."
 _FORMAT = 2
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -88,6 +89,11 @@ class Optimizer:
         constraints: Any = (),
         **options: Any,
     ) -> None:
+        if callable(bounds):
+            raise TypeError(
+                "Optimizer takes bounds first, and no function: you evaluate what it asks for. "
+                "To have fun called for you, use minimize."
+            )
         settings = read_settings(find_method(method), bounds, x0, constraints, options)
         if settings.jac is True:
             raise ValueError("tell takes no gradients, so jac must be a function here, not True.")
@@ -189,7 +195,12 @@ class Optimizer:
             With an `OutputConstraint`, their outputs. Points with no value need none.
         """
         points = checks.floats("X", X)
-        values = checks.floats("y", y)
+        try:
+            values = checks.floats("y", y)
+        except ValueError as error:
+            if outputs is None and self._driver.settings.constraints.outputs:
+                raise ValueError(f"{error} {_OUTPUTS_GO_APART}") from None
+            raise
         n_variables = self._driver.record.n_variables
         if points.size == 0 and values.size == 0:
             return
@@ -260,7 +271,7 @@ class Optimizer:
         constraints = self._driver.settings.constraints
         if outputs is None:
             if constraints.outputs and (values < np.inf).any():
-                raise ValueError("With an OutputConstraint, call tell(X, y, outputs).")
+                raise ValueError(_OUTPUTS_GO_APART)
             return values.tolist()
         if not constraints.outputs:
             raise ValueError("outputs have no limits here; give Optimizer an OutputConstraint.")

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -103,14 +103,25 @@ _ADVICE = {
     ),
     ("eps", "finite_diff_rel_step"): "The steps are chosen for you; drop it.",
     ("f_min",): "Set f_target to a value that is good enough.",
+    ("noisy",): "Only 'auto', 'local' and 'surrogate' allow for noise.",
+}
+_OUR_NAMES = {
+    "workers": ("n_jobs", "n_workers", "processes", "parallel"),
+    "rng": ("random_state", "random_seed"),
+    "disp": ("verbose", "verbosity", "progress", "show_progress_bar"),
+    "max_time": ("time_limit", "time_budget"),
+    "maxfev": ("budget", "n_calls", "n_trials", "max_nfev"),
 }
 
 
-def advise(name: str, valid: Iterable[str]) -> str:
+def advise(name: str, valid: Collection[str]) -> str:
     """Say what to do in place of an unknown option."""
     for names, advice in _ADVICE.items():
         if name in names:
             return advice
+    for ours, names in _OUR_NAMES.items():
+        if name in names and ours in valid:
+            return f"Did you mean {ours!r}?"
     return checks.suggest(name, set(valid) - {"tol"})
 
 

@@ -122,7 +122,7 @@ def _read_tuple(given: Any) -> tuple[Any, Any, Any]:
     if not isinstance(given, tuple | list) or len(given) not in (2, 3):
         raise TypeError(
             "warm_start must be an earlier result, a pair (X, y) or (X, y, outputs), not "
-            f"{checks.describe(given)}."
+            f"{checks.describe(given)}. A file to resume from is given as checkpoint."
         )
     outputs = checks.floats("warm_start's outputs", given[2]) if len(given) == 3 else None
     return (

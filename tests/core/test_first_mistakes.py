@@ -37,3 +37,43 @@ def test_catch_is_not_advised_for_a_malformed_return(wrong, workers):
         oc.minimize_direct(fun, bounds=BOUNDS, constraints=LIMITS, workers=workers)
     assert raised.value.partial_result.nfev == 1
     assert "catch" not in str(getattr(raised.value, "__notes__", ""))
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("random_state", "mean 'rng'"),
+        ("n_jobs", "mean 'workers'"),
+        ("verbose", "mean 'disp'"),
+        ("time_limit", "mean 'max_time'"),
+        ("noisy", "'surrogate'"),
+    ],
+)
+def test_an_option_from_elsewhere_leads_to_ours(name, advice):
+    with pytest.warns(UserWarning, match=advice):
+        oc.minimize_direct(bowl, bounds=BOUNDS, maxfev=1, **{name: 1})
+
+
+def tell_pairs():
+    optimizer = oc.Optimizer(BOUNDS, "direct", constraints=LIMITS)
+    optimizer.tell(points := optimizer.ask(), [simulate(x) for x in points])
+
+
+@pytest.mark.parametrize(
+    ("mistake", "mend"),
+    [
+        (lambda: oc.Optimizer(BOUNDS, constraints=oc.OutputConstraint(None, 1)), "-np.inf"),
+        (lambda: oc.minimize(simulate, [0, 0], method="SLSQP", constraints=LIMITS), "'local'"),
+        (lambda: oc.minimize(simulate, [0, 0], method="COBYLA", constraints=[LIMITS]), "'local'"),
+        (lambda: oc.Optimizer(bowl, BOUNDS), "bounds first"),
+        (lambda: oc.Optimizer(BOUNDS, warm_start="run.jsonl"), "as checkpoint"),
+        (tell_pairs, r"tell\(X, y, outputs\)"),
+    ],
+)
+def test_the_error_names_the_mend(mistake, mend):
+    with pytest.raises((TypeError, ValueError), match=mend):
+        mistake()
+
+
+def test_lower_and_upper_bounds_that_read_as_fixed_variables_are_explained():
+    assert "pair per variable" in oc.minimize(bowl, bounds=([0, 0], [1, 1])).message

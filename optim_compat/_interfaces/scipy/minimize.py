@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from ..._algorithms import METHODS, find_method
 from ..._core import checks
+from ..._core.output_constraint import OutputConstraint
 from .bridge import solve
 
 _SCIPY_METHODS = (
@@ -112,6 +113,12 @@ def minimize(
     if name not in METHODS:
         if x0 is None:
             raise ValueError(f"Method {method!r} is run by SciPy, which needs x0.")
+        listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+        if isinstance(method, str) and any(isinstance(each, OutputConstraint) for each in listed):
+            raise ValueError(
+                f"Method {method!r} is run by SciPy, which takes no OutputConstraint. Use method "
+                "'local' or 'auto'."
+            )
         return scipy.optimize.minimize(
             fun, x0, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options
         )
