@@ -107,7 +107,7 @@ _ADVICE = {
 }
 _OUR_NAMES = {
     "workers": ("n_jobs", "n_workers", "processes", "parallel"),
-    "rng": ("random_state", "random_seed"),
+    "rng": ("seed", "random_state", "random_seed"),
     "disp": ("verbose", "verbosity", "progress", "show_progress_bar"),
     "max_time": ("time_limit", "time_budget"),
     "maxfev": ("budget", "n_calls", "n_trials", "max_nfev"),

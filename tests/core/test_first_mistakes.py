@@ -77,3 +77,16 @@ def test_the_error_names_the_mend(mistake, mend):
 
 def test_lower_and_upper_bounds_that_read_as_fixed_variables_are_explained():
     assert "pair per variable" in oc.minimize(bowl, bounds=([0, 0], [1, 1])).message
+
+
+@pytest.mark.parametrize(
+    ("options", "mend"),
+    [
+        ({"seed": 0}, "curve_fit.*mean 'rng'"),
+        ({"n_jobs": 2, "restarts": 0}, "curve_fit.*mean 'workers'"),
+        ({"bounds": [(0, 5), (0, 10)]}, "not one pair per parameter"),
+    ],
+)
+def test_a_fit_called_like_minimize_names_the_mend(options, mend):
+    with pytest.raises((TypeError, ValueError), match=mend):
+        oc.curve_fit(lambda t, a, b: a * t + b, [0, 1, 2], [1, 2, 3], **options)

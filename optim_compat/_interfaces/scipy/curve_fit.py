@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,13 @@ from ..._fitting.descent import Problem
 from ..._fitting.residuals import Misfit
 from ..._fitting.solvers import Leastsq, LeastSquares, Solver
 from ..._fitting.starts import Prior
+from ..._run.options import advise
 from .fitting import fit, read_cap, read_plan, read_sides
+
+_PASSED_ON = {
+    *inspect.signature(scipy.optimize.leastsq).parameters,
+    *inspect.signature(scipy.optimize.least_squares).parameters,
+}
 
 
 def curve_fit(
@@ -78,6 +84,7 @@ def curve_fit(
     >>> oc.curve_fit(peak, x, peak(x, 50, 656.3, 4))[0].round(3)
     array([ 50. , 656.3,   4. ])
     """
+    _refuse_unknown_keywords(kwargs)
     plan = read_plan(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
     if plan.adds_nothing:
         given = (f, xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method, jac)
@@ -110,6 +117,14 @@ def curve_fit(
     if "njev" in info:
         info["njev"] = result.njev
     return result.x, covariance, info, result.message, result.status
+
+
+def _refuse_unknown_keywords(names: Collection[str]) -> None:
+    """Name the mend, where SciPy would blame a function that the user never called."""
+    for name in sorted(set(names) - _PASSED_ON):
+        ours = inspect.signature(curve_fit).parameters.keys() - {"f", "kwargs"}
+        advice = advise(name, {*ours, "maxfev"})
+        raise TypeError(f"curve_fit() got an unexpected keyword argument {name!r}. {advice}")
 
 
 def _read_guess(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, Array, Array]:

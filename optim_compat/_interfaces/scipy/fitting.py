@@ -57,6 +57,11 @@ def read_sides(bounds: Any, size: int) -> tuple[Array, Array]:
     if len(bounds) != 2:
         raise ValueError("`bounds` must contain 2 elements: all the lower, and all the upper.")
     lower, upper = (checks.floats("bounds", side) for side in bounds)
+    if lower.shape == upper.shape == (2,) and (lower >= upper).any():  # perhaps two pairs
+        raise ValueError(
+            "Each lower bound must be strictly less than each upper bound. In a fit, bounds is "
+            "(all the lower, all the upper), not one pair per parameter."
+        )
     return (
         lower if lower.ndim else np.full(size, lower),
         upper if upper.ndim else np.full(size, upper),
