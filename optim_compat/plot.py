@@ -123,7 +123,9 @@ def partition(
     entries: dict[str, Artist] = {}
     if (hidden := in_slice & ~boxes.feasible).any():
         drawing.add_boxes(ax, centres[hidden], sides[hidden], **_HIDDEN)
-        entries["no value"] = drawing.swatch(**_HIDDEN)
+        entries["failed or infeasible" if "maxcv" in result else "no value"] = drawing.swatch(
+            **_HIDDEN
+        )
     if (valued := in_slice & boxes.feasible).any():
         values = drawing.drawable(boxes.values[valued])
         # Unweighted, the many small boxes would take nearly every colour.

@@ -119,6 +119,14 @@ def test_the_legend_is_inside_the_figure_and_clear_of_the_texts(layout):
     assert not any(box.overlaps(text.get_window_extent()) for text in (ax.title, ax.xaxis.label))
 
 
+def test_boxes_that_break_a_limit_are_not_said_to_have_no_value():
+    limit = oc.OutputConstraint(0, np.inf)
+    result = oc.minimize_direct(
+        lambda x: (x @ x, [x[0] - 0.5]), bounds=[(-1, 1)] * 2, constraints=limit, maxfev=30
+    )
+    assert "failed or infeasible" in legend(oc.plot.partition(result, ax=Figure(dpi=40).subplots()))
+
+
 def test_a_run_without_a_value_is_drawn_as_such():
     result = direct(lambda x: np.nan)
     axes = Figure(dpi=40).subplots(3)
