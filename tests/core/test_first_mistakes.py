@@ -23,7 +23,8 @@ def test_a_mistake_that_catch_hides_everywhere_is_named(options):
         return {"mass": 1.0}["mas"]
 
     result = oc.minimize_direct(misspelt, bounds=BOUNDS, catch=Exception, maxfev=5, **options)
-    assert result.status == 6 and "KeyError: 'mas'" in result.message
+    assert result.status == 6
+    assert "KeyError: 'mas'" in result.message
     assert type(result.fun) is float
 
 
