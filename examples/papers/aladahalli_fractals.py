@@ -3,10 +3,15 @@
 import argparse
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
-from .aladahalli_protocol import Contest, Floats
+from .aladahalli_protocol import Contest, Floats, change_at, value_at
 
 N_SUBDIVISIONS = 9
+STRETCHES = (1, 2, 8, 32)
+BUDGETS = (40, 100)
+_MIN_STEPS = (2.0**-6, 2.0**-9)
+_LEVELS = (3, 10, 32)
 
 
 def displace_midpoints(exponent: float, scale: float, rng: np.random.Generator) -> Floats:
@@ -31,13 +36,15 @@ def displace_midpoints(exponent: float, scale: float, rng: np.random.Generator) 
 
 
 class Surface:
-    """A fractal, cut in half along its first axis and stretched back. Its lowest point is 0."""
+    """A fractal, of which a strip is stretched back along the first axis. Its lowest point is 0.
 
-    def __init__(self, exponent: float, seed: int, scale: float = 0.5) -> None:
+    The paper's `stretch` is 2.
+    """
+
+    def __init__(self, exponent: float, seed: int, stretch: int = 2, scale: float = 0.5) -> None:
         whole = displace_midpoints(exponent, scale, np.random.default_rng(seed))
-        half = whole[: len(whole) // 2 + 1]
-        self.heights = np.empty_like(whole)
-        self.heights[::2], self.heights[1::2] = half, (half[:-1] + half[1:]) / 2
+        rows = np.arange(len(whole))
+        self.heights = make_interp_spline(rows, whole, k=1)(rows / stretch)
         self.heights -= self.heights.min()
 
     def __call__(self, x: Floats) -> float:
@@ -49,18 +56,38 @@ class Surface:
         return (1 - u) * (a + v * (b - a)) + u * (c + v * (d - c))
 
 
+def on_one_surface(number: int, stretch: int, n_starts: int) -> tuple[Floats, Floats, float]:
+    """Return GPS's and OPS's mean curves, and the ratio of the two axes' largest effects."""
+    surface = Surface((0.5, 0.8)[number % 2], number, stretch)
+    contest = Contest(surface, 2, 1.0, range(number * n_starts, (number + 1) * n_starts))
+    calibrated = contest.calibrate(min(_MIN_STEPS))
+    gps, ops = (
+        np.array([contest.measure(method, _LEVELS, min_step=s, **options) for s in _MIN_STEPS])
+        for method, options in (("gps", {}), ("ops", {"effects": calibrated}))
+    )
+    laws = calibrated.effects
+    along, across = laws.coefficient * laws.max_step**laws.exponent
+    return gps.mean(axis=1), ops.mean(axis=1), across / along
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="3 runs, not 600")
+    parser.add_argument(
+        "--quick", action="store_true", help="2 surfaces, not 60, and 1 start, not 3"
+    )
     parser.add_argument("--seed", type=int, default=0, help="picks the surfaces")
     options = parser.parse_args(argv)
-    n_runs = 3 if options.quick else 600
-    for number, exponent in enumerate((0.5, 0.8)):
-        print(f"Exponent {exponent}: height above the minimum, best of each three of {n_runs} runs")
-        surface = Surface(exponent, 2 * options.seed + number)
-        contest = Contest(surface, 2, 1.0, 0.5**N_SUBDIVISIONS, n_runs)
-        contest.compare((5, 10, 20, 40, 80), (3, 5, 10, 20, 40, 80))
-    print("Published, on other surfaces: 30% on average, without calibration")
+    n_surfaces, n_starts = (2, 1) if options.quick else (60, 3)
+    numbers = range(options.seed * n_surfaces, (options.seed + 1) * n_surfaces)
+    print("Mean height above the minimum: GPS's, and OPS's change with its 95% interval\n")
+    columns = "".join(f" GPS at {budget} | OPS |" for budget in BUDGETS)
+    print(f"| Stretch | Ratio of effects |{columns}\n{'|---' * (2 + 2 * len(BUDGETS))}|")
+    for stretch in STRETCHES:
+        rows = [on_one_surface(number, stretch, n_starts) for number in numbers]
+        gps, ops, ratios = map(np.array, zip(*rows, strict=True))
+        cells = (f"{value_at(b, gps.mean(axis=0)):.3f} | {change_at(b, ops, gps)}" for b in BUDGETS)
+        print(f"| {stretch} | {np.median(ratios):.1f} | {' | '.join(cells)} |", flush=True)
+    print("\nPublished, for a stretch of 2: 30% fewer evaluations, without calibration")
 
 
 if __name__ == "__main__":

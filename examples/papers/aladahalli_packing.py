@@ -1,12 +1,16 @@
 """GPS beside OPS on packings of unequal boxes: python -m examples.papers.aladahalli_packing"""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
 import optim_compat as oc
 
-from .aladahalli_protocol import Contest, Floats
+from .aladahalli_protocol import Contest, Floats, change_at, value_at
+
+BUDGETS = (45, 90)  # evaluations a variable
+_MIN_STEPS = (1e-2, 1e-3)  # shares of the cube's side
 
 
 class Packing:
@@ -38,13 +42,27 @@ class Packing:
         return 1 + float((shared[0] * shared[1] * shared[2]) @ self._signs) / self.volume
 
 
-def by_the_papers_protocol(n_boxes: int, seed: int, n_runs: int, most_levels: int) -> None:
-    """Print OPS's saving at equal quality, without and with its calibration."""
-    print(f"{n_boxes} boxes: best of each three of {n_runs} runs")
-    packing = Packing(n_boxes, seed)
-    contest = Contest(packing, packing.n_variables, packing.side, packing.side / 1000, n_runs)
-    gps, ops = (6, 12, 25, 50), (3, 4, 6, 8, 12, 18, 25, 50)
-    contest.compare(*([n for n in levels if n <= most_levels] for levels in (gps, ops)))
+def at_equal_budgets(n_boxes: int, n_packings: int, seed: int) -> None:
+    """Print GPS's mean value, and by how much each way to calibrate OPS changes it."""
+    runs: dict[str, list[Floats]] = {}
+    for number in range(seed * n_packings, (seed + 1) * n_packings):
+        packing = Packing(n_boxes, number)
+        contest = Contest(packing, packing.n_variables, packing.side, [number])
+        steps = np.multiply(_MIN_STEPS, packing.side)
+        contestants: dict[str, tuple[str, tuple[int, ...], dict[str, Any]]] = {
+            "GPS": ("gps", (2, 5, 20), {}),
+            "100 samples, free": ("ops", (2, 7, 28), {"effects": contest.calibrate(steps.min())}),
+            "3 samples, counted": ("ops", (2, 7, 28), {"effects": "endpoints", "n_samples": 3}),
+        }
+        for name, (method, levels, options) in contestants.items():
+            curves = [contest.measure(method, levels, min_step=s, **options)[0] for s in steps]
+            runs.setdefault(name, []).append(np.array(curves))
+    gps = np.array(runs.pop("GPS"))
+    print(f"{n_boxes} boxes: means over {n_packings} packings, with 95% intervals\n")
+    print(f"| Evaluations | GPS | OPS, {' | OPS, '.join(runs)} |\n|---|---|---|---|")
+    for budget in 3 * n_boxes * np.array(BUDGETS):
+        changes = " | ".join(change_at(budget, np.array(ops), gps) for ops in runs.values())
+        print(f"| {budget:,} | {value_at(budget, gps.mean(axis=0)):.4f} | {changes} |", flush=True)
 
 
 def with_default_options(n_packings: int, seed: int, most_boxes: int) -> dict[str, Floats]:
@@ -75,10 +93,9 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--quick", action="store_true", help="too few runs to conclude from")
     parser.add_argument("--seed", type=int, default=0, help="picks the packings")
     options = parser.parse_args(argv)
-    n_runs, most_levels = (3, 12) if options.quick else (120, 50)
-    for n_boxes in (6,) if options.quick else (13, 18):
-        by_the_papers_protocol(n_boxes, options.seed, n_runs, most_levels)
-    print("Published, on other parts: 30% on average, and nothing once calibration is counted\n")
+    n_boxes, n_packings = (4, 2) if options.quick else (10, 20)
+    at_equal_budgets(n_boxes, n_packings, options.seed)
+    print("\nPublished, on other parts: 30% fewer evaluations, without calibration\n")
     n_packings, most_boxes = (2, 6) if options.quick else (100, 20)
     with_default_options(n_packings, options.seed, most_boxes)
 

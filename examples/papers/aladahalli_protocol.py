@@ -1,9 +1,8 @@
-"""The comparison of Aladahalli, Cagan and Shimada's section 6: evaluations at equal quality."""
+"""The comparison of Aladahalli, Cagan and Shimada's section 6, made at equal budgets."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,80 +11,58 @@ import optim_compat as oc
 
 Floats = NDArray[np.float64]
 
-
-class Outcome(NamedTuple):
-    """The mean of the best value in each three runs, and the mean evaluations of a run."""
-
-    value: float
-    nfev: float
+_N_RESAMPLES = 1000
 
 
 @dataclass(frozen=True)
 class Contest:
-    """A problem in a cube, with the steps and the random starts that both methods get."""
+    """A problem in a cube, with the random starts that all methods get."""
 
     fun: Callable[[Floats], float]
     n_variables: int
     side: float
-    min_step: float
-    n_runs: int
+    seeds: Sequence[int]
 
     def run(self, method: str, seed: int, **options: Any) -> oc.OptimizeResult:
         """Search from one random start."""
         x0 = np.random.default_rng(seed).uniform(0, self.side, self.n_variables)
-        bounds = oc.Bounds(0, self.side)
-        options |= {"min_step": self.min_step, "rng": seed}
+        bounds, options = oc.Bounds(0, self.side), options | {"rng": seed}
         return oc.minimize(self.fun, x0, method=method, bounds=bounds, options=options)
 
-    def measure(self, method: str, **options: Any) -> Outcome:
-        """Search from every start."""
-        results = (self.run(method, seed, **options) for seed in range(self.n_runs))
-        values, counts = np.transpose([(result.fun, result.nfev) for result in results])
-        return Outcome(values.reshape(-1, 3).min(axis=1).mean(), counts.mean())
+    def calibrate(self, min_step: float) -> oc.OptimizeResult:
+        """Measure OPS's effects as the paper does, once for all starts."""
+        seed = max(self.seeds) + 1
+        return self.run("ops", seed, effects="endpoints", n_levels=1, min_step=min_step)
 
-    def compare(self, gps_levels: Sequence[int], ops_levels: Sequence[int]) -> None:
-        """Print both methods at each length, and the saving without and with calibration.
-
-        OPS is calibrated once, as in the paper, and lengthened until it matches GPS's best.
-        """
-        calibrated = self.run("ops", self.n_runs, effects="endpoints", n_levels=1)
-        calibration = calibrated.stages[0].nfev
-        gps = [self.measure("gps", n_levels=n_levels) for n_levels in gps_levels]
-        ops: list[Outcome] = []
-        print("  OPS: levels    value  evaluations")
-        for n_levels in ops_levels:
-            ops.append(self.measure("ops", n_levels=n_levels, effects=calibrated))
-            print(f"{n_levels:13}{ops[-1].value:9.4f}{ops[-1].nfev:13,.0f}")
-            if ops[-1].value <= min(gps).value:
-                break
-        print(
-            "  GPS: levels    value  evaluations  OPS needs  saving  "
-            f"with {calibration:,} of calibration in each run"
-        )
-        savings = []
-        for n_levels, (value, nfev) in zip(gps_levels, gps, strict=True):
-            needed, baseline = evaluations_to_reach(value, ops), evaluations_to_reach(value, gps)
-            row = f"{n_levels:13}{value:9.4f}{nfev:13,.0f}"
-            if math.isinf(needed):
-                print(f"{row}  never reached")
-                continue
-            savings.append(1 - np.array([needed, needed + calibration]) / baseline)
-            print(f"{row}{needed:11,.0f}{savings[-1][0]:8.0%}{savings[-1][1]:8.0%}")
-        if savings:
-            without, within = np.mean(savings, axis=0)
-            print(
-                f"  Mean saving on the {len(savings)} of {len(gps)} values that OPS reached: "
-                f"{without:.0%}; with calibration, {within:.0%}\n"
-            )
+    def measure(self, method: str, levels: Sequence[int], **options: Any) -> Floats:
+        """Return the final value and the evaluations, of shape (n_starts, n_lengths, 2)."""
+        results = [[self.run(method, s, n_levels=n, **options) for n in levels] for s in self.seeds]
+        return np.array([[(result.fun, result.nfev) for result in row] for row in results])
 
 
-def evaluations_to_reach(value: float, outcomes: Sequence[Outcome]) -> float:
-    """Return what a value costs, interpolated between ever longer runs; infinite if none has it."""
-    for index, outcome in enumerate(outcomes):
-        if outcome.value <= value:
-            if index == 0:
-                return outcome.nfev
-            shorter = outcomes[index - 1]
-            share = (shorter.value - value) / (shorter.value - outcome.value)
-            return shorter.nfev + share * (outcome.nfev - shorter.nfev)
-    return math.inf
+def value_at(budget: float, curves: Floats) -> float:
+    """Return the lowest mean value that any setting reaches in a mean of `budget` evaluations.
+
+    `curves` has shape (n_settings, n_lengths, 2), and is interpolated between lengths.
+    """
+    values = []
+    for curve in curves:
+        value, nfev = curve[curve[:, 1].argsort()].T
+        values.append(np.interp(np.log(budget), np.log(nfev), value, left=np.inf))
+    return float(min(values))
+
+
+def change_at(budget: float, runs: Floats, baseline: Floats) -> str:
+    """Format the change in `value_at` from a baseline, with its 95% bootstrap interval.
+
+    Both have shape (n_cases, n_settings, n_lengths, 2), and each resample chooses its settings.
+    """
+
+    def change(cases: Any) -> float:
+        ours, theirs = (value_at(budget, data[cases].mean(axis=0)) for data in (runs, baseline))
+        return ours / theirs - 1
+
+    resamples = np.random.default_rng(0).integers(len(runs), size=(_N_RESAMPLES, len(runs)))
+    changes = [change(cases) for cases in resamples]
+    low, high = np.quantile(changes, [0.025, 0.975], method="nearest")
+    return f"{change(slice(None)):+.0%} ({low:+.0%} to {high:+.0%})"

@@ -10,7 +10,8 @@ from examples.papers import aladahalli_costs as costs
 from examples.papers import aladahalli_fractals as fractals
 from examples.papers import aladahalli_packing as packing
 from examples.papers import aladahalli_theorem as theorem
-from examples.papers.aladahalli_protocol import Outcome, evaluations_to_reach
+from examples.papers.aladahalli_effects import fitted_law, measure
+from examples.papers.aladahalli_protocol import change_at, value_at
 
 
 def test_packing_measures_overlap_and_protrusion():
@@ -29,9 +30,24 @@ def test_packing_measures_overlap_and_protrusion():
     assert boxes(centres.ravel()) == pytest.approx(1 + (overlap - inside) / sides.prod(1).sum())
 
 
-def test_cost_of_a_value_is_interpolated_and_never_extrapolated():
-    outcomes = [Outcome(4, 100), Outcome(2, 300), Outcome(3, 900)]
-    assert [evaluations_to_reach(value, outcomes) for value in (9, 3, 1)] == [100, 200, math.inf]
+def test_each_method_gets_its_best_setting_within_the_budget():
+    curves = np.array([[(4, 100), (2, 400)], [(2.5, 300), (1, 900)]], dtype=float)
+    values = [value_at(budget, curves) for budget in (50, 200, 300, 5000)]
+    assert values == pytest.approx([math.inf, 3, 4 - math.log2(3), 1])
+    runs = np.array([curves, 2 * curves * [1, 0.5]])
+    assert change_at(200, runs * [0.7, 1], runs) == "-30% (-30% to -30%)"
+
+
+def test_effect_of_a_rotation_is_fitted_on_its_first_rise():
+    def fun(x):
+        return np.sin(2 * x[0] + x[1])
+
+    starts = np.random.default_rng(0).uniform(0, 6, (10, 2))
+    line = np.linspace(-2 * np.pi, 2 * np.pi, 129)
+    steps, effects = line[1:65] - line[0], measure(fun, starts, 0, line)[1]
+    assert effects == pytest.approx(4 / np.pi * np.abs(np.sin(steps)), abs=0.03)
+    coefficient, exponent = fitted_law(fun, starts, 0, line)
+    assert coefficient * steps[3:16] ** exponent == pytest.approx(effects[3:16], rel=0.15)
 
 
 def test_default_ops_needs_fewer_evaluations_than_gps():
@@ -58,7 +74,7 @@ def test_theorem_agrees_with_simulation(n_moves, acceptance):
 
 @pytest.mark.parametrize(
     ("script", "expected"),
-    [(packing, "Mean saving"), (fractals, "Mean saving"), (theorem, "300.88"), (costs, "Powell")],
+    [(packing, "3 samples"), (fractals, "| 32 |"), (theorem, "300.88"), (costs, "Powell")],
 )
 def test_quick_mode_runs(script, expected, capsys):
     script.main(["--quick"])

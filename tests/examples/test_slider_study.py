@@ -97,6 +97,8 @@ def test_strict_case_reaches_the_target_with_fewer_solves(simulator):
     best_at = np.nanargmin(outcome.result.history.fun) + 1
     assert outcome.designs_to_reach(outcome.result.fun) == best_at
     assert outcome.designs_to_reach(0) is None
+    records = np.unique(np.fmin.accumulate(outcome.result.history.fun))[::-1]
+    assert [best.cost for best in outcome.objective.improvements] == list(records[records > 0])
     assert outcome.result.partition.sides.min() > study.TOLERANCE / 3
 
 
@@ -109,7 +111,9 @@ def test_command_reports_every_case_and_draws_the_pictures(tmp_path, capsys):
         assert case["designs"] == 20
         assert case["best"]["cost"] < results["prototype"]["cost"]
         assert f"{case['best']['cost']:.5f}" in report
-    for name in "rails", "pressure", "partitions":
+        gain = 1 - case["best"]["cost"] / results["prototype"]["cost"]
+        assert case["improvement"] == pytest.approx(gain)
+    for name in "rails", "pressure", "partitions", "contours", "histories":
         assert imread(tmp_path / f"{name}.png").std() > 0.05
 
 
