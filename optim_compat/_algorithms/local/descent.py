@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Need, Problem, Request, Steps
 from ..._core.arrays import Array
+from ..._core.ordering import rank
 from ..noise import Noise
 from ..solution import Derivatives, Solution
 from ..sqp import Secants, Sqp
@@ -14,7 +15,7 @@ from .scales import first_steps
 from .trust_region import ModelSearch, can_model
 
 _MOST_SQP_CHECKS, _MOST_MODEL_CHECKS = 2, 12  # each but the last has gained
-_GAIN = 2  # errors
+_GAIN = 2  # errors, by which a check or a step of an integer must lower the value
 # Of a model search's first steps, for each check in turn. Noise hides all but wide ones.
 _CHECK_WIDTHS, _CHECK_WIDTHS_AMID_NOISE = (0.1, 1e-3, 0.01, 1e-4), (0.7, 0.15)
 # SQP's longest first step, in sizes of the variables. One far too long costs a short line search,
@@ -188,11 +189,13 @@ def _step_integers(problem: Problem, best: Solution) -> Steps[Solution]:
         neighbours = space.snap(best.point + stride * np.vstack([moves, -moves]))
         found = Solution.best_of(neighbours, (yield Request(neighbours, Need.VALUE)))
         yield END_OF_ITERATION
-        if found.rank < best.rank and (found.point != best.point).any():
-            best, stride = (
-                found._replace(noise=best.noise, is_scattered=best.is_scattered),
-                min(2 * stride, 2**60),
-            )
+        margin = _GAIN * best.noise * best.is_scattered
+        if (
+            found.rank < rank(best.fun - margin, best.violation)
+            and (found.point != best.point).any()
+        ):
+            best = found._replace(noise=best.noise, is_scattered=best.is_scattered)
+            stride = min(2 * stride, 2**60)
         else:
             stride //= 2
     return best
