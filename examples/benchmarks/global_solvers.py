@@ -1,6 +1,7 @@
 """Count the BBOB problems that ``global_minimize`` and SciPy's global solvers solve by default.
 
-Run ``python -m examples.benchmarks.global_solvers``; it needs the ``benchmarks`` extra.
+Run ``python -m examples.benchmarks.global_solvers``; it needs the ``benchmarks`` extra
+and SciPy 1.15.
 """
 
 import argparse

@@ -106,7 +106,7 @@ def interior_points(part: Part, count: int = _MIN_SAMPLES) -> Floats:
     # Drawing from the tightest box keeps slanted rods and plates from being missed.
     to_box, extents = trimesh.bounds.oriented_bounds(part.mesh)
     triangles = np.array(part.mesh.triangles)
-    sobol = qmc.Sobol(3, rng=0)
+    sobol = qmc.Sobol(3, seed=np.random.default_rng(0))
     points = np.empty((0, 3))
     while len(points) < count:
         in_box = (sobol.random(2 * count) - 0.5) * extents

@@ -155,10 +155,11 @@ def test_polish_is_strictly_feasible_as_differential_evolution_demands(constrain
 @pytest.mark.filterwarnings("ignore:x0 is outside the bounds")
 def test_is_a_local_method_of_basinhopping_and_dual_annealing():
     local = {"method": oc.minimize_auto, "bounds": BOX, "options": {"maxfev": 100, "rng": 0}}
-    result = basinhopping(himmelblau, [4.9, 4.9], 5, stepsize=4, minimizer_kwargs=local, rng=0)
+    given = {"minimizer_kwargs": local, "seed": np.random.default_rng(0)}
+    result = basinhopping(himmelblau, [4.9, 4.9], 5, stepsize=4, **given)
     assert result.fun < 1e-12
     assert result.minimization_failures == 0
-    assert dual_annealing(himmelblau, BOX, maxiter=3, minimizer_kwargs=local, rng=0).fun < 1e-12
+    assert dual_annealing(himmelblau, BOX, maxiter=3, **given).fun < 1e-12
 
 
 def test_nests():

@@ -1,8 +1,11 @@
 """SciPy's SLSQP as a generator."""
 
+import warnings
 from collections.abc import Callable, Generator
 from typing import Any, TypeAlias
 
+import scipy
+from numpy.lib import NumpyVersion
 from scipy.optimize import Bounds, minimize
 
 from ..._core.arrays import Array
@@ -10,6 +13,9 @@ from .inversion import invert
 
 Question: TypeAlias = tuple[Array, bool]
 """A point, and whether the slopes are wanted there rather than the outputs."""
+
+_CLIPPING = "Values in x were outside bounds during a minimize step"
+_WARNS_OF_CLIPPING = NumpyVersion(scipy.__version__) < "1.16.0"
 
 
 def slsqp(
@@ -44,4 +50,15 @@ def slsqp(
             options={"maxiter": max_iterations, "ftol": 0.0},
         ).status
 
+    if _WARNS_OF_CLIPPING:
+        _ignore_clipping()
     return invert(solve)
+
+
+def _ignore_clipping() -> None:
+    """Silence older SciPy's report of an overshoot by one rounding error, which it mends itself.
+
+    The filter stays, as `catch_warnings` cannot span a switch of greenlets.
+    """
+    if not any(getattr(entry[1], "pattern", None) == _CLIPPING for entry in warnings.filters):
+        warnings.filterwarnings("ignore", _CLIPPING, RuntimeWarning)
