@@ -28,7 +28,7 @@ class Solution(NamedTuple):
     doubt: float = 0.0
     """The error of `fun` if it is an estimate, and 0 if it is the value that was returned."""
     constraint_spacing: float = 0.0
-    """The coarsest rounding of a constraint that is at its limit."""
+    """The coarsest rounding or noise of a constraint that is at its limit."""
 
     @property
     def rank(self) -> Rank:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from scipy.optimize import rosen, rosen_der, rosen_hess
+from scipy.special import expit
 
 import optim_compat as oc
 
@@ -16,6 +17,20 @@ def test_stops_at_the_minimum_whatever_the_limits():
     assert alone.x == pytest.approx([1, 1], abs=1e-6)
     assert (capped.nfev, capped.status, capped.success) == (alone.nfev, 0, True)
     assert alone.nfev < 1.5 * scipy.optimize.minimize(rosen, [-1.2, 1]).nfev
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_a_gradient_it_needs_about_as_many_iterations_as_bfgs(seed):
+    rng = np.random.default_rng(seed)
+    columns = np.column_stack([np.ones(300), rng.normal(size=(300, 3)) * [1, 100, 0.01]])
+    outcomes = rng.random(300) < expit(columns @ [0.5, 1, 0.01, 50])
+    problem = {
+        "fun": lambda b: np.mean(np.logaddexp(0, columns @ b) - outcomes * (columns @ b)),
+        "jac": lambda b: (expit(columns @ b) - outcomes) @ columns / 300,
+        "x0": np.zeros(4),
+    }
+    bfgs = scipy.optimize.minimize(**problem)
+    assert oc.minimize_local(**problem, maxiter=bfgs.nit + 3).fun <= bfgs.fun + 1e-6
 
 
 def test_is_a_method_of_scipy_and_basinhopping():

@@ -62,8 +62,8 @@ class Descending(Algorithm):
                 remarks.append("If it is random, noisy=True gives a better estimate.")
         if found.constraint_spacing > tolerance:
             remarks.append(
-                f"A constraint at its limit is rounded to {found.constraint_spacing:.0e}, which is "
-                f"too coarse for feasibility_tol={tolerance:g}."
+                "Constraints are judged as returned; one at its limit has rounding or noise of "
+                f"{found.constraint_spacing:.0e}, too coarse for feasibility_tol={tolerance:g}."
             )
         return remarks
 

@@ -16,7 +16,7 @@ class Outputs:
 
     def __init__(self, problem: Problem, start: Array, scales: Array) -> None:
         space = problem.space
-        self._problem, self._start = problem, start
+        self._problem, self._start, self.has_gradient = problem, start, problem.has_gradient
         self.real = real = np.flatnonzero(~space.integer)
         self.scales, self.is_open = scales[real], space.open[real]
         self.lower = (space.unit_lower - start)[real] / self.scales

@@ -50,7 +50,10 @@ class Precision:
         """Add what is known of the errors to a point near the one that has these outputs."""
         if not self._noises:
             return found
-        spacings = {i: float(noise.spacing(self._offsets[i])) for i, noise in self._noises.items()}
+        spacings = {
+            i: float(max(noise.spacing(self._offsets[i]), noise.scatter(self._offsets[i])))
+            for i, noise in self._noises.items()
+        }
         at_limits = [s for i, s in spacings.items() if i and abs(values[i]) <= _NEAR_A_LIMIT * s]
         found = found._replace(constraint_spacing=max(at_limits, default=0.0))
         if (noise := self._noises.get(0)) is None:

@@ -16,6 +16,7 @@ _DIFFERENCE_STEPS = (1e-10, 1e-4)  # the shortest and the longest, for exact val
 _SAFE_STEP = 2.0  # along an unbounded variable; a longer one must be within
 _STRIDE_GROWTH = 10  # this many times the last
 _OUTGROWN = 10  # after travelling so far, the scales are out of date
+_OUTGROWN_WITH_A_GRADIENT = 1e3  # no differences depend on them, and a new start loses the Hessian
 
 _CENTRAL = 100  # times a forward difference's step: that of a central one, and the stride at which
 # forward differences begin to mislead
@@ -40,6 +41,7 @@ class Progress:
     ) -> None:
         self._outputs, self._precision, self._rival = outputs, precision, rival
         self._tolerance = tolerance[outputs.real] / outputs.scales
+        self._outgrown = _OUTGROWN_WITH_A_GRADIENT if outputs.has_gradient else _OUTGROWN
         self._curvature = self._stride = 0.0
         self._n_idle = self._n_stays = self._n_failures = self._n_without_value = 0
         self._is_central, self._was_whole = careful, False
@@ -136,7 +138,7 @@ class Progress:
         ):
             return violation == 0
         pace = abs(self._funs[-1 - _PACE_OVER] - fun) if len(self._funs) > _PACE_OVER else math.inf
-        has_outgrown_its_scales = violation == 0 and np.abs(z).max() > _OUTGROWN
+        has_outgrown_its_scales = violation == 0 and np.abs(z).max() > self._outgrown
         if has_outgrown_its_scales or _PACES_TO_HOPE * pace < fun - self._rival:
             return False
         return None
