@@ -30,6 +30,10 @@ class _Bar(tqdm):
         with self.get_lock():  # which tqdm would not release if drawing failed
             super().refresh(nolock=True)
 
+    def __del__(self) -> None:
+        if hasattr(self, "start_t"):  # older tqdm cannot close a bar whose first drawing failed
+            super().__del__()
+
 
 _Bar.set_lock(threading.RLock())  # tqdm's own lock would fix multiprocessing's start method
 

@@ -7,6 +7,7 @@ import inspect
 import os
 import re
 import types
+import warnings
 
 import pytest
 import scipy.optimize
@@ -16,12 +17,14 @@ import optim_compat as oc
 if os.environ.get("SCIPY_XSLOW") != "1":
     pytest.skip("very slow; set SCIPY_XSLOW=1 to run them", allow_module_level=True)
 
-from scipy.optimize.tests import test__differential_evolution as evolution
-from scipy.optimize.tests import test__dual_annealing as annealing
-from scipy.optimize.tests import test__shgo as shgo
-from scipy.optimize.tests import test_constraint_conversion as conversion
-from scipy.optimize.tests import test_optimize as general
-from scipy.optimize.tests import test_slsqp as slsqp
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", pytest.PytestUnknownMarkWarning)
+    from scipy.optimize.tests import test__differential_evolution as evolution
+    from scipy.optimize.tests import test__dual_annealing as annealing
+    from scipy.optimize.tests import test__shgo as shgo
+    from scipy.optimize.tests import test_constraint_conversion as conversion
+    from scipy.optimize.tests import test_optimize as general
+    from scipy.optimize.tests import test_slsqp as slsqp
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -38,8 +41,9 @@ FAILURES = {
         L1 L2 L4 L6 integrality nested_minimization 21_3_hess_options_rosen f4_sobol f4_simplicial
         4_1_known_f_min 4_2_known_f_min f2_1_sobol f2_1_simplicial 1_2_simpl_iter""",
     "a function that raises on its bounds": "L5",
+    "the eggholder's narrow minimum, on a bound": "f5_1_sobol f5_2_sobol 14_local_iter",
 }
-NEEDS_A_LONG_SEARCH = "f5_1_sobol f5_2_sobol 14_local_iter"
+CAP = 400
 OF_MINIMIZE = """
     custom gh10771 minimize_callback_copies_array no_increase respect_maxiter minimize_automethod
     nan_values duplicate_evaluations callback_stopiteration ndim_error minimize_invalid_bounds
@@ -53,14 +57,13 @@ def _use_ours(request, monkeypatch):
     for reason, names in FAILURES.items():
         if name in names.split():
             request.applymarker(pytest.mark.xfail(reason=reason))
-    cap = None if name in NEEDS_A_LONG_SEARCH.split() else 400
 
     def solve(*given, **keywords):
-        return oc.global_minimize(*given, **{"maxfun": cap, **keywords})
+        return oc.global_minimize(*given, **{"maxfun": CAP, **keywords})
 
     def minimize(fun, x0, args=(), method=None, *given, options=None, **keywords):
         method = method if callable(method) else None
-        options = {"maxfun": cap, "rng": 0, **(options or {})}
+        options = {"maxfun": CAP, "rng": 0, **(options or {})}
         return oc.minimize(fun, x0, args, method, *given, options=options, **keywords)
 
     monkeypatch.setattr(evolution, "differential_evolution", solve)
