@@ -61,7 +61,7 @@ class Noise:
         self._has_varied |= value != self._first
         self._has_arbitrary |= is_arbitrary
 
-    def add_probe(self, value: float, error: float) -> None:
+    def add_probe(self, value: float, error: float, is_step: bool = False) -> None:
         """Note an error seen near a value. The scatter is constant or in proportion to the value,
         whichever makes the probes likelier."""
         self._probes.append((max(abs(value), error), error))
@@ -71,7 +71,8 @@ class Noise:
         if relative > _GREATEST_RELATIVE or math.log(constant) < in_proportion:
             self._constant, self._relative = constant, 0.0
         else:
-            self._constant, self._relative = 0.0, relative
+            # Steps do not vanish where the value does.
+            self._constant, self._relative = is_step * float(errors.min()), relative
 
     def spacing(self, values: _Values) -> _Values:
         """Return the gap between the values that can be returned near these; 0 if unrounded."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..._core.algorithm import Steps
+from ..noise import EPSILON
 from .model import length
 from .plan import Plan
 from .region import Region
@@ -20,6 +21,7 @@ _FALL_OF_VALUE = 10  # after which it must be seen whether the noise fell too
 _NEAR_THE_FLOOR = 3  # floors of variation, within which the noise decides every step
 _ENOUGH = 4  # probes for a first estimate; more follow now and then
 _POINTS_BETWEEN = 5  # per variable
+_ERROR_PER_STEP = 0.15  # of the first change that is seen, which is often several steps
 _ROUNDINGS = 30  # errors that the arithmetic alone may explain
 
 
@@ -56,16 +58,15 @@ class Prober:
             expected = model.change(z := region.locate(point))
             change = float((yield from samples.ask(point[None]))[0]) - value
             noise.read(value + change, is_arbitrary=True)
-            is_explained = noise.is_rounded or abs(expected) < _ROUNDINGS * noise.at(value)
+            is_explained = noise.is_rounded or abs(expected) < _ROUNDINGS * EPSILON * abs(value)
             if change or is_explained or self._distance > _FARTHEST:
                 break
             self._distance, has_steps = 10 * self._distance, True
-        if not 0 < (error := abs(change - expected) / math.sqrt(2)) < math.inf:
+        if not change or not 0 < (error := abs(change - expected) / math.sqrt(2)) < math.inf:
             return
         if has_steps:  # of a height that the digits do not show
-            if change:
-                noise.add_probe(value, error / 2)
-                self._distance = max(self._distance / 10, _DISTANCE)
+            noise.add_probe(value, _ERROR_PER_STEP * abs(change), is_step=True)
+            self._distance = max(self._distance / 10, _DISTANCE)
         elif noise.is_scattered:
             noise.add_probe(value, error)
             samples.keep(point, value + change, is_arbitrary=True)
