@@ -77,7 +77,7 @@ class Planner:
         point, proposer = tuner.propose(space, evidence, stream, penalty, spread=attempt > 1)
         if point is None:
             point, proposer = tuner.repeat(space, evidence, stream), None
-        basis = proposer and Basis(layout, proposer, point)
+        basis = None if proposer is None else Basis(layout, proposer, point)
         return Plan(_settings(layout, space, point, trial, wanted), basis)
 
 
@@ -139,7 +139,8 @@ def _settings(
 
 def _evidence(layout: Layout, trials: Sequence[Trial], replays: bool) -> Evidence:
     running = ~layout.whole[:-1]
-    running[running] = [trials[row].state is State.RUNNING for row in np.flatnonzero(running)]
+    rows = np.flatnonzero(running).tolist()
+    running[rows] = [trials[row].state is State.RUNNING for row in rows]
     points = layout.points[:-1].copy()
     # A method with a course of its own must hear of the very point that it asked for.
     for row in np.flatnonzero(~layout.whole[:-1] if replays else running).tolist():

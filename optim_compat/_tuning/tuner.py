@@ -32,7 +32,8 @@ class Tuner:
 
     def __init__(self, method: str, seed: int, options: Mapping[str, Any]) -> None:
         self.method, self.seed = find_method(method), seed
-        valid = own_option_names(self.method)
+        # The host picks the best trial, so an option on the answer would do nothing.
+        valid = [name for name in own_option_names(self.method) if name != "noisy"]
         for name in sorted(options.keys() - valid):
             checks.warn(
                 f"Unknown options: {name}, for method {self.method.name!r}. "

@@ -49,7 +49,7 @@ def measure_along_lines(
                 _mean_of_known(np.abs(values[lag:] - values[:-lag])) for lag in _LAGS
             ]
         yield END_OF_ITERATION
-    shares = np.outer(spacings / patterns.largest, _LAGS)
+    shares = np.outer(spacings / patterns.largest, _LAGS).astype(float)
     return _fit_halves(shares[:, _FITTED], _first_rise(_mean_of_known(changes))[:, _FITTED])
 
 

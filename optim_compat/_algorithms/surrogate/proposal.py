@@ -84,7 +84,7 @@ class Proposer:
         self._untried = Untried(evidence.taken, penalty)
         self._effort = min(max(FULL_EFFORT_WIDTH / len(categorical), LEAST_EFFORT), 1.0)
         if (is_far := (np.abs(evidence.points - 0.5) > 0.5 + MAX_OVERSHOOT).any(axis=1)).any():
-            evidence = evidence.subset(~is_far, evidence.pending)
+            evidence = evidence.subset(np.flatnonzero(~is_far), evidence.pending)
         self._evidence = evidence
         count, recent = len(evidence.taken), evidence.taken[-MAX_MODELLED:]
         window = STALLED_EVALUATIONS + int(typical_width(recent))
