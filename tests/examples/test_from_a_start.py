@@ -81,6 +81,12 @@ def test_every_solver_descends(name):
     assert run_case(SOLVERS[name], case).hits
 
 
+@pytest.mark.parametrize("name", ["cobyqa", "slsqp"])
+def test_peers_are_set_up_to_solve_a_design(name):
+    record = run_case(SOLVERS[name], Case("three-bar-truss", 0, "constrained-printed", 30))
+    assert record.answer_targets >= 4
+
+
 def test_tables_score_by_budget_and_count_false_successes():
     records = [
         Record(Case("beale", 0, "exact"), 2, 100, [30, 31, 90, 91, 301], 7, True, True),

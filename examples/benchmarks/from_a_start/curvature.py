@@ -23,7 +23,6 @@ _STEP = 1e-4
 _SINGULAR = 1e6
 
 _MINIMIZERS: dict[str, Callable[..., optimize.OptimizeResult]] = {
-    "auto": lambda fun, x0: oc.minimize_auto(fun, x0, maxfev=100 * (x0.size + 1), rng=0),
     "local": partial(oc.minimize_local, rng=0),
     "BFGS": optimize.minimize,
 }
@@ -57,7 +56,7 @@ def relative_error(problem: Unconstrained, result: optimize.OptimizeResult) -> f
 
 
 def main() -> None:
-    """Print the quartiles, over the regular minima that every minimizer reaches."""
+    """Print the quartiles, over the regular minima that both reach."""
     rows = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -11,11 +11,12 @@ from functools import partial
 import nlopt
 import numpy as np
 import pybobyqa
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import NonlinearConstraint, OptimizeResult, minimize
 
 import optim_compat as oc
 
 from ..suites.seeding import global_seed
+from .squares import Vector
 from .task import KINDS, Kind, Task
 
 Solver = Callable[[Task, int], OptimizeResult]
@@ -35,19 +36,30 @@ def nelder_mead(task: Task, seed: int) -> OptimizeResult:
 
 
 def cobyqa(task: Task, seed: int) -> OptimizeResult:
-    """Run SciPy's COBYQA, with the variables scaled to the box if there is one."""
-    return minimize(
-        task.fun,
-        task.x0,
+    """Run SciPy's COBYQA, with the variables scaled to the box if there is one.
+
+    Its first region then spans the box, so it moves the start to the centre.
+    """
+    options = {"maxfev": task.budget, "final_tr_radius": _FINAL_STEP}
+    if task.bounds is None:
+        return minimize(task.fun, task.x0, method="COBYQA", options=options)
+    # Its own option `scale` hands the scaled variables to nonlinear constraints (SciPy 1.17).
+    lower, upper = task.bounds.lb, task.bounds.ub
+    centre, radius = (lower + upper) / 2, (upper - lower) / 2
+
+    def unscaled(point: Vector) -> Vector:
+        return np.clip(centre + radius * point, lower, upper)
+
+    [limits] = task.constraints(normalized=True)
+    result = minimize(
+        lambda point: task.fun(unscaled(point)),
+        (task.x0 - centre) / radius,
         method="COBYQA",
-        bounds=task.bounds,
-        constraints=task.constraints(normalized=True),
-        options={
-            "maxfev": task.budget,
-            "final_tr_radius": _FINAL_STEP,
-            "scale": task.bounds is not None,
-        },
+        bounds=[(-1, 1)] * centre.size,
+        constraints=NonlinearConstraint(lambda p: limits.fun(unscaled(p)), limits.lb, limits.ub),
+        options=options,
     )
+    return OptimizeResult(x=unscaled(result.x), success=result.success)
 
 
 def slsqp(task: Task, seed: int) -> OptimizeResult:

@@ -16,7 +16,6 @@ from .runner import BUDGETS
 from .squares import Vector
 
 _DIMENSIONS = (2, 10, 20)
-_REPEATS = 3
 
 
 def _local(x0: Vector, budget: int) -> int:
@@ -39,10 +38,10 @@ def own_milliseconds(solve: Callable[[Vector, int], int], dimension: int) -> flo
 
 
 def main() -> None:
-    """Print the least of a few runs."""
+    """Print the times of one run each."""
     rows = []
     for name, solve in {"local": _local, "COBYQA": _cobyqa}.items():
-        times = [min(own_milliseconds(solve, n) for _ in range(_REPEATS)) for n in _DIMENSIONS]
+        times = [own_milliseconds(solve, n) for n in _DIMENSIONS]
         rows.append([name, *(f"{each:.2f}" for each in times)])
     print(markdown(["milliseconds", *(f"{n} variables" for n in _DIMENSIONS)], rows))
 
