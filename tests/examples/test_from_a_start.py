@@ -83,7 +83,7 @@ def test_every_solver_descends(name):
 
 @pytest.mark.parametrize("name", ["cobyqa", "slsqp"])
 def test_peers_are_set_up_to_solve_a_design(name):
-    record = run_case(SOLVERS[name], Case("three-bar-truss", 0, "constrained-printed", 30))
+    record = run_case(SOLVERS[name], Case("three-bar-truss", 0, "constrained", 30))
     assert record.answer_targets >= 4
 
 
