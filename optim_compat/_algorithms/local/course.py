@@ -111,9 +111,12 @@ class Course:
 
     def is_nearly_there(self) -> bool:
         """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
-        if not self._path or not self.is_clear_of_failures() or self.is_blind(self._plan.error):
+        if not self._path or not self.is_clear_of_failures():
             return False
         plan, last, span = self._plan, self._path[-1], self._n + _TRAIL
+        fall = self.first_value - last.level
+        if plan.error >= _NEGLIGIBLE**2 * fall and self.is_blind(plan.error):
+            return False
         first = self._path[-min(span, len(self._path))]
         if last.n_asked - first.n_asked < span - 1:
             return False
@@ -123,4 +126,4 @@ class Course:
         if self._noise.is_found and left < _HIDDEN * plan.error:
             has_waited = self.n_idle >= _PATIENCE + _IDLE_PER_VARIABLE * self._n
             return has_waited or (is_still and not self._noise.is_scattered)
-        return is_still and left < _NEGLIGIBLE * (self.first_value - last.level)
+        return is_still and left < _NEGLIGIBLE * fall
