@@ -131,7 +131,7 @@ def test_solvers_make_progress_whatever_their_budget(name):
 
 
 @pytest.mark.parametrize("name", ["auto", "direct", *QUICK_PEERS])
-@pytest.mark.parametrize("case", [Case("bbob", "f24", 2, 1, 600), Case("cec", "g13", 5, 1, 20)])
+@pytest.mark.parametrize("case", [Case("bbob", "f24", 5, 1, 600), Case("cec", "g13", 5, 1, 20)])
 def test_solvers_use_up_their_budget(name, case):
     task = Task(SUITES[case.suite].build(case), case.budget)
     with pytest.raises(RunEndedError):

@@ -14,7 +14,6 @@ from .samples import Samples
 _GAIN = 3  # errors, by which a value must fall to count
 _PATIENCE, _PATIENCE_PER_VARIABLE = 8, 3  # points that gain nothing, before the search ends
 _PATIENCE_IF_SCATTERED = 3  # times that, as averaging goes on gaining unseen
-_PATIENCE_IF_NOISY = 10  # likewise, if the answer is to be an estimate
 _RARE = 0.1  # a greater share of failures among the latest points means an edge, not a minimum
 
 # The latest values, this many more than there are variables, show nothing but noise if they span
@@ -51,12 +50,9 @@ class Course:
         The points since the last gain that were spent near the limit of precision.
     """
 
-    def __init__(
-        self, samples: Samples, region: Region, steps: Array, tolerance: Array, is_noisy: bool
-    ) -> None:
+    def __init__(self, samples: Samples, region: Region, steps: Array, tolerance: Array) -> None:
         self._samples, self._noise, self._region = samples, samples.noise, region
         self._steps, self._tolerance, self._n = steps, tolerance, steps.size
-        self._patience_if_scattered = _PATIENCE_IF_NOISY if is_noisy else _PATIENCE_IF_SCATTERED
         self.first_value = float(samples.values[0])
         self._last_gain = region.centre, samples.best.fun
         self._path: deque[_Mark] = deque(maxlen=_LONGEST_PATH)
@@ -79,7 +75,7 @@ class Course:
 
     def has_settled(self) -> bool:
         patience = _PATIENCE + _PATIENCE_PER_VARIABLE * self._n
-        patience *= self._patience_if_scattered if self._noise.is_scattered else 1
+        patience *= _PATIENCE_IF_SCATTERED if self._noise.is_scattered else 1
         return self.n_idle > patience or bool((self._region.extent <= self._tolerance).all())
 
     def is_clear_of_failures(self) -> bool:

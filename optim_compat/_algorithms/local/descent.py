@@ -96,13 +96,14 @@ class Descent:
             if math.isnan(end.fun):
                 return False
             before, is_check = end, n_checks > 0
-            self._leader = self._best_search()
+            self._leader, sizes_before = self._best_search(), findings.sizes_at(end.point)
             self._search = search = self._new_search(end, sizes, n_checks)
             end = yield from search.run(self._should_end)
             if math.isnan(end.fun) or self._is_known(end):
                 return False
             if self._is_crawling():
                 self._uses_model, self._has_crawled = False, True
+                sizes = np.minimum(sizes, findings.sizes_at(end.point) * _FAR_SMALLER)
                 continue
             self._is_new, has_stepped = True, False
             if space.integer.any():
@@ -111,10 +112,13 @@ class Descent:
                 is_alone = bool(space.integer.all()) and not findings.is_noisy
                 is_at_rest = not has_stepped and (end.converged or is_alone)
                 end = moved._replace(converged=is_at_rest)
+            # A model's steps were no finer than suited the sizes at its start.
+            has_shrunk = (findings.sizes_at(end.point) < sizes_before / _FAR_SMALLER**2).any()
+            is_unmoved = not (has_stepped or has_shrunk)
             is_done = (
                 end.fun > self._rival
                 or (is_check and not findings.is_a_gain(end, before, _GAIN * end.noise))
-                or (isinstance(search, ModelSearch) and search.is_certain and not has_stepped)
+                or (isinstance(search, ModelSearch) and search.is_certain and is_unmoved)
                 or findings.has_run_away
             )
             is_trusted = is_done or isinstance(search, Sqp)

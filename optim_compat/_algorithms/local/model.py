@@ -55,7 +55,9 @@ def fit(
     typical = np.partition(np.abs(misfit) / (1 + squares), size // 2)[size // 2]
     curvature = max(length(hessian.ravel()) / len(hessian), typical, 1e-300) / 2
     if slope is not None:
-        misfit -= z @ slope
+        rest, nearness = misfit - z @ slope, 1 / (1 + squares) ** 2
+        is_borne_out = np.abs(rest) @ nearness <= np.abs(misfit) @ nearness
+        misfit, slope = (rest, slope) if is_borne_out else (misfit, None)
     products = z @ z.T
     cubic, remainder = (_CUBIC_IF_WIDE, _REMAINDER_IF_WIDE) if is_wide else (_CUBIC, _REMAINDER)
     kernel = products * cubic**2

@@ -108,7 +108,7 @@ class ModelSearch:
         region = Region(samples.best.point[samples.real], sides, self._lower, self._upper)
         self._region: Region = region
         self._centre: Tracker = Tracker(samples, region, self._is_noisy)
-        self._course: Course = Course(samples, region, self._steps, self._tolerance, self._is_noisy)
+        self._course: Course = Course(samples, region, self._steps, self._tolerance)
         self._prober, self._has_opened = Prober(samples, region, self._rng), True
         while (model := self._centre.fit()) and (plan := Plan.make(model, region, self._error())):
             self._course.note_plan(plan, self._centre.level)
