@@ -25,6 +25,7 @@ _BLIND_WINDOW, _BLIND_SPAN = 4, 5
 _TRAIL, _NEGLIGIBLE, _STILL = 2, 1e-4, 0.03
 _HIDDEN = 5  # errors; a smaller gain cannot be told from noise,
 _IDLE_PER_VARIABLE = 2  # so then it takes this many points that gain nothing
+_CAUTION, _LOUD = 2.5, 5e-4  # times as many, if an error is this share of the fall or more
 
 # A minimum is smooth if the variation fell as at least this power of the radius, over such a span.
 _LEAST_ORDER, _LOG_SHRINKAGE, _LONGEST_PATH = 1.5, math.log(100), 1000
@@ -120,6 +121,7 @@ class Course:
         is_still = bool((moves < _STILL * self._steps).all())
         left = first.level - last.level + plan.promise
         if self._noise.is_found and left < _HIDDEN * plan.error:
-            has_waited = self.n_idle >= _PATIENCE + _IDLE_PER_VARIABLE * self._n
+            caution = _CAUTION if plan.error > _LOUD * fall else 1
+            has_waited = self.n_idle >= caution * (_PATIENCE + _IDLE_PER_VARIABLE * self._n)
             return has_waited or (is_still and not self._noise.is_scattered)
         return is_still and left < _NEGLIGIBLE * fall
