@@ -1,6 +1,7 @@
 """``DirectSampler``."""
 
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -30,6 +31,7 @@ from .study import (
 )
 
 _FORMAT = 2  # 1 had no constraints_func
+_PAUSE_AFTER_A_CLASH = 0.05  # seconds; about as long as the other process needs for a new plan
 _ATTEMPTS = 4  # at a plan that no other process has; each is far less likely to clash
 
 
@@ -188,8 +190,12 @@ class DirectSampler(BaseSampler):
             # read, at least one sees the other's plan.
             seen, others = others, self._reader.other_trials(study, frozen)
             numbers = {name: setting.number for name, setting in plan.settings.items()}
-            if not any(numbers.items() <= other.numbers.items() for other in _news(seen, others)):
+            rivals = [t.number for t in _news(seen, others) if numbers.items() <= t.numbers.items()]
+            if not rivals:
                 break
+            if min(rivals) < trial.number:  # or else two in step would clash again and again
+                time.sleep(_PAUSE_AFTER_A_CLASH * (attempt + 1))
+                others = self._reader.other_trials(study, frozen)
         assert plan is not None
         return _Course(stored, plan, others)
 
