@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Array
-from .._core.interrupts import pass_on_interrupt
+from .._core.interrupts import is_interrupt, pass_on_interrupt
 
 Outcome: TypeAlias = float | tuple[float, Array]
 """A value, alone or with its gradient or its outputs."""
@@ -111,6 +111,24 @@ class Objective:
                 f"{checks.describe(returned)}. A failed call may return a bare NaN."
             )
         return returned[0], returned[1]
+
+
+@dataclass(frozen=True, slots=True)
+class MayFailOnBounds:
+    """`fun`, written for an open box: a domain error on one of the `bounds` means no value."""
+
+    fun: Callable[..., Any]
+    bounds: Array
+    """A row of lower and one of upper bounds, with NaN where an error is to be raised."""
+
+    def __call__(self, x: Array, *args: Any) -> Any:
+        is_on_a_bound = (x == self.bounds).any()  # now, as fun may change x
+        try:
+            return self.fun(x, *args)
+        except (ValueError, ArithmeticError, IndexError) as error:
+            if not is_on_a_bound or is_interrupt(error):
+                raise
+            return math.nan
 
 
 def has_succeeded(outcome: Outcome) -> bool:

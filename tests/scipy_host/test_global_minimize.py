@@ -1,6 +1,7 @@
 """``global_minimize``, called as each of SciPy's three global solvers is."""
 
 import itertools
+import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -8,6 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import rosen
 
 import optim_compat as oc
 
@@ -36,12 +38,11 @@ def test_it_is_auto_and_a_large_cap_changes_nothing():
     ("limits", "cap"),
     [
         ({"maxfun": 50}, 50),
-        ({"maxiter": 1}, 60),
-        ({"maxiter": 0, "popsize": 1}, 5),
-        ({"maxiter": 4, "popsize": 3}, 30),
-        ({"maxiter": 4, "init": np.zeros((7, 2))}, 35),
-        ({"maxiter": 10, "visit": 2.0}, 41),
-        ({"maxiter": 10, "callback": lambda x, f, context: None}, 41),
+        ({"maxiter": 1, "polish": False}, 60),
+        ({"maxiter": 0, "popsize": 1, "polish": False}, 5),
+        ({"maxiter": 4, "popsize": 3, "polish": False}, 30),
+        ({"maxiter": 4, "init": np.zeros((7, 2)), "polish": False}, 35),
+        ({"maxiter": 10, "no_local_search": True}, 41),
         ({"options": {"maxfev": 40}}, 40),
         ({"options": {"maxev": 40, "maxfev": None}}, 40),
         ({"options": {"maxiter": 1}, "n": 8}, 208),
@@ -52,6 +53,56 @@ def test_limits_on_cost_are_caps(limits, cap, record):
     result = solve(fun := record(ripples), BOX, **limits)
     assert result.nfev == len(fun.points) == cap
     assert f"{cap} evaluations" in result.message
+
+
+@pytest.mark.parametrize(
+    ("limits", "enough"),
+    [
+        ({"maxiter": 1, "popsize": 5}, 20),
+        ({"maxiter": 5, "visit": 2.0}, 21),
+        ({"maxiter": 5, "callback": lambda x, f, context: None}, 21),
+    ],
+)
+def test_a_small_maxiter_still_gets_its_local_search(limits, enough):
+    result = solve(rosen, BOX, x0=[-1, 1], **limits)
+    assert result.success
+    assert result.fun < 1e-6
+    assert enough < result.nfev < enough + 200
+    assert f"{enough} evaluations" in result.message
+    falling = itertools.count(0, -1)
+    assert solve(lambda x: next(falling), BOX, **limits).nfev <= enough + 200
+
+
+def test_an_initial_population_gives_the_start():
+    init = [[0.9, 1.1], [3, 3], [2, 0], [0, 2], [-1, -1]]
+    result = solve(ripples, BOX, init=init, maxfun=5)
+    assert result.history.x[0].tolist() == init[0]
+    assert "init[1:]" in result.message
+    assert solve(ripples, BOX, init=init, x0=[2, 2], maxfun=1).x.tolist() == [2, 2]
+    with pytest.raises(ValueError, match="init must be a name, or points in rows"):
+        solve(pytest.fail, BOX, init=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("func", "least"),
+    [
+        (lambda x: x[0] * math.log(x[0]) + x[1], -1 / math.e),
+        (lambda x: 1 / float(x[0]) + x[0] + x[1], 2),
+        (lambda x: [5, 4, 3][int(x[0])] + x[1], 3),
+    ],
+)
+def test_a_function_written_for_an_open_box(func, least):
+    result = solve(func, [(0, 3)] * 2, maxfun=100)
+    assert np.isnan(result.history.fun).any()
+    assert result.fun == pytest.approx(least, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "integrality"), [([(-1, 3), (1, 1)], False), ([(0, 3), (0, 1)], True)]
+)
+def test_errors_where_scipy_also_calls_are_raised(bounds, integrality):
+    with pytest.raises(ValueError, match=r"math domain|positive"):
+        solve(lambda x: math.log(x[0]), bounds, integrality=integrality, x0=[0, 1])
 
 
 def test_shgos_time_and_known_minimum(monkeypatch):

@@ -38,9 +38,8 @@ FAILURES = {
         6_1_lower_known_f_min callback_stopiteration minimize_invalid_bounds all_bounds_equal""",
     "input that only SciPy refuses": "x0 max_reinit bound_validity",
     "the last digits, exact feasibility, or every local minimum": """
-        L1 L2 L4 L6 integrality nested_minimization 21_3_hess_options_rosen f4_sobol f4_simplicial
-        4_1_known_f_min 4_2_known_f_min f2_1_sobol f2_1_simplicial 1_2_simpl_iter""",
-    "a function that raises on its bounds": "L5",
+        L1 L2 L4 L5 L6 integrality nested_minimization 21_3_hess_options_rosen f4_sobol
+        f4_simplicial 4_1_known_f_min 4_2_known_f_min f2_1_sobol f2_1_simplicial 1_2_simpl_iter""",
     "the eggholder's narrow minimum, on a bound": "f5_1_sobol f5_2_sobol 14_local_iter",
 }
 CAP = 400

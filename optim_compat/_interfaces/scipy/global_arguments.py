@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..._algorithms.auto import Auto
 from ..._core import checks
+from ..._core.arrays import Array
 from ..._run.options import COMMON_NAMES, advise, read_limit
 from ..._run.settings import own_option_names
 
@@ -33,8 +32,8 @@ _VALID = {
 
 # SciPy's defaults.
 _MAXITER, _POPSIZE, _LEAST_POPULATION, _SHGO_SAMPLES, _SHGO_F_TOL = 1000, 15, 5, 100, 1e-4
-_SHGO_DESCENTS = 100
-"""Calls per variable allowed for the descents in one iteration of shgo, which does not cap them."""
+_DESCENT_CALLS = 100
+"""Calls per variable allowed for a local search, which `maxiter` caps in none of the solvers."""
 
 
 class GlobalArguments:
@@ -65,26 +64,35 @@ class GlobalArguments:
         self.ignored = [name for name in given if name in _IGNORED]
         self.cap_on_time = math.inf
         self._given = given
+        self._population = _read_population(given.get("init", ""))
+        if self._population is not None and self.x0 is None:
+            self.x0 = self._population[0]  # the best, if the population is an earlier result's
+            self.ignored[self.ignored.index("init")] = "init[1:]"
         self._caps = [read_limit("maxfun", given.get("maxfun"))]
         self._shgo_iterations = math.inf
         self._read_shgo_options(_as_dict("options", given))
         self._read_minimizer_kwargs(_as_dict("minimizer_kwargs", given))
 
+    def calls_of_maxiter(self, n_free: int, solver: str | None) -> float:
+        """Return what `maxiter` of `solver`'s iterations cost, without their local searches."""
+        given = self._given
+        if not given.keys() & {"maxiter", "popsize"}:
+            return math.inf
+        maxiter = read_limit("maxiter", given.get("maxiter", _MAXITER), 0)
+        if solver == ANNEALING:
+            return 1 + maxiter * 2 * n_free
+        size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
+        size = size if self._population is None else len(self._population)
+        return (1 + maxiter) * max(size, _LEAST_POPULATION)
+
     def cap_on_calls(self, n_free: int, solver: str | None) -> float:
         """Return the least limit on calls, given or implied by what `solver`'s iterations cost."""
-        given, caps, n_free = self._given, self._caps.copy(), max(n_free, 1)
+        given, caps, descent = self._given, self._caps.copy(), _DESCENT_CALLS * n_free
         if self._shgo_iterations < math.inf:
             samples = read_limit("n", given.get("n", _SHGO_SAMPLES))
-            caps.append(self._shgo_iterations * (samples + _SHGO_DESCENTS * n_free))
-        if given.keys() & {"maxiter", "popsize"}:
-            maxiter = read_limit("maxiter", given.get("maxiter", _MAXITER), 0)
-            if solver == ANNEALING:
-                caps.append(1 + maxiter * 2 * n_free)
-            else:
-                size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
-                size = len(given["init"]) if np.ndim(given.get("init", "")) else size
-                caps.append((1 + maxiter) * max(size, _LEAST_POPULATION))
-        return min(caps)
+            caps.append(self._shgo_iterations * (samples + descent))
+        descends = given.get("polish", True) and not given.get("no_local_search")
+        return min(*caps, self.calls_of_maxiter(n_free, solver) + (descent if descends else 0))
 
     def _read_shgo_options(self, options: dict[str, Any]) -> None:
         self._caps += [read_limit(name, options.pop(name, None)) for name in ("maxfev", "maxev")]
@@ -106,6 +114,15 @@ class GlobalArguments:
         if has_none or keywords.get("constraints") is self.constraints:
             self.constraints = keywords.pop("constraints", ())
         self.ignored += [f"minimizer_kwargs[{name!r}]" for name in keywords]
+
+
+def _read_population(init: Any) -> Array | None:
+    if isinstance(init, str):
+        return None
+    population = checks.floats("init", init)
+    if population.ndim != 2 or not population.size:
+        raise ValueError(f"init must be a name, or points in rows, not {checks.describe(init)}.")
+    return population
 
 
 def _as_dict(name: str, given: dict[str, Any]) -> dict[str, Any]:

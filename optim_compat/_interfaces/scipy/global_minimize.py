@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from ..._algorithms.auto import Auto
 from ..._core import checks
 from ..._core.stops import Status, Stop
+from ..._evaluation.objective import MayFailOnBounds
 from ..._run.driver import Driver
 from ..._run.loop import run
 from ..._run.result import intermediate_result
@@ -30,6 +31,7 @@ def global_minimize(
     ----------
     func : callable
         ``func(x, *args)`` returns one number; NaN or +inf means that there is no value at `x`.
+        So does a ValueError, ArithmeticError or IndexError at a point exactly on a bound.
     bounds : sequence of (lower, upper) pairs or Bounds
         The search box.
     args : sequence, optional
@@ -43,9 +45,13 @@ def global_minimize(
     maxfun : int, optional
         Cap on calls of `func`.
     maxiter, popsize : int, optional
-        A cap of ``(maxiter + 1) * popsize`` calls per variable, with SciPy's default for the one
+        They allow ``(maxiter + 1) * popsize`` calls per variable, with SciPy's default for the one
         that is not given. If the other arguments show that the call is ``dual_annealing``'s, it is
-        ``2 * maxiter`` per variable.
+        ``2 * maxiter`` per variable. As SciPy's local searches cost extra, the search then goes on
+        until an iteration ends converged, for at most 100 more calls per variable. It does not
+        with ``polish=False`` or ``no_local_search=True``.
+    init : array_like, optional
+        Its first row is the default of `x0`.
     options : dict, optional
         Those of ``shgo``. ``maxfev``, ``maxev`` and ``maxtime`` are caps, and so is ``maxiter``,
         at `n` calls and 100 per variable each. ``f_min`` and ``f_tol`` set `f_target`.
@@ -75,17 +81,31 @@ def global_minimize(
     args = () if args is None else tuple(args) if np.iterable(args) else (args,)
     settings = read_settings(Auto, bounds, given.x0, given.constraints, given.options, args)
     solver = given.solver or (callback.solver if callback else None)
+    space = settings.space
+    n_free = max(space.dim, 1)
+    enough = given.calls_of_maxiter(n_free, solver)
     limits = dataclasses.replace(
         settings.limits,
-        maxfun=given.cap_on_calls(settings.space.dim, solver),
+        maxfun=given.cap_on_calls(n_free, solver),
         max_time=min(settings.limits.max_time, given.cap_on_time),
     )
 
     def on_iteration(driver: Driver) -> None:
         if callback and not driver.replaying and callback.asks_to_stop(intermediate_result(driver)):
             driver.stop = Stop(Status.CALLBACK, "The callback function requested stop early.")
+        elif (
+            driver.stop is None
+            and driver.record.nfev >= enough
+            and driver.algorithm.has_converged()
+        ):
+            driver.stop = Stop(
+                Status.MAXFEV, f"Used the {enough} evaluations that maxiter implies."
+            )
 
-    result = run(func, dataclasses.replace(settings, limits=limits), on_iteration)
+    if callable(func) and not settings.vectorized:  # a population never lands on a real bound
+        is_real = space.free & ~space.integrality
+        func = MayFailOnBounds(func, np.where(is_real, [space.lower, space.upper], np.nan))
+    result = run(func, dataclasses.replace(settings, limits=limits), on_iteration, enough)
     if callback and callback.solver == ANNEALING and result.status != Status.CALLBACK:
         callback.asks_to_stop(result)  # it is owed every minimum, also that of a broken iteration
     if given.ignored:
