@@ -1,6 +1,8 @@
 """``local`` in place of SciPy's local minimizers."""
 
+import importlib
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -144,3 +146,24 @@ def test_a_looser_tolerance_costs_less(method, seed):
     )
     assert loose.nfev <= default.nfev
     assert loose.x == pytest.approx([1, 1], abs=0.01)
+
+
+def test_older_scipys_warning_of_clipping_is_silenced_only_inside_slsqp(monkeypatch):
+    module = importlib.import_module("optim_compat._algorithms.sqp.slsqp")
+    solve, solved, filters = module.minimize, [], list(warnings.filters)
+
+    def clipping(*given, **keywords):
+        warnings.warn(f"{module._CLIPPING}, clipping to bounds", RuntimeWarning, stacklevel=1)
+        solved.append(True)
+        return solve(*given, **keywords)
+
+    def fun(x):
+        assert warnings.filters == filters
+        return -x.sum()
+
+    monkeypatch.setattr(module, "_WARNS_OF_CLIPPING", True)
+    monkeypatch.setattr(module, "minimize", clipping)
+    disc = oc.NonlinearConstraint(lambda x: x @ x, -np.inf, 2)
+    assert oc.minimize_local(fun, [0.5, 0], constraints=disc, rng=0).fun == pytest.approx(-2)
+    assert solved
+    assert warnings.filters == filters

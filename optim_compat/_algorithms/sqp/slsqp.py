@@ -1,8 +1,10 @@
 """SciPy's SLSQP as a generator."""
 
+import contextlib
+import re
 import warnings
 from collections.abc import Callable, Generator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import scipy
 from numpy.lib import NumpyVersion
@@ -15,6 +17,7 @@ Question: TypeAlias = tuple[Array, bool]
 """A point, and whether the slopes are wanted there rather than the outputs."""
 
 _CLIPPING = "Values in x were outside bounds during a minimize step"
+_IGNORE_CLIPPING = ("ignore", re.compile(_CLIPPING), RuntimeWarning, None, 0)
 _WARNS_OF_CLIPPING = NumpyVersion(scipy.__version__) < "1.16.0"
 
 
@@ -50,15 +53,27 @@ def slsqp(
             options={"maxiter": max_iterations, "ftol": 0.0},
         ).status
 
-    if _WARNS_OF_CLIPPING:
-        _ignore_clipping()
-    return invert(solve)
+    return _without_clipping_warning(invert(solve)) if _WARNS_OF_CLIPPING else invert(solve)
 
 
-def _ignore_clipping() -> None:
+def _without_clipping_warning(
+    steps: Generator[Question, Any, int],
+) -> Generator[Question, Any, int]:
     """Silence older SciPy's report of an overshoot by one rounding error, which it mends itself.
 
-    The filter stays, as `catch_warnings` cannot span a switch of greenlets.
+    The filter is in place only while SLSQP computes. `catch_warnings` would also undo what other
+    threads did meanwhile, and make warnings that were shown once appear again.
     """
-    if not any(getattr(entry[1], "pattern", None) == _CLIPPING for entry in warnings.filters):
-        warnings.filterwarnings("ignore", _CLIPPING, RuntimeWarning)
+    answer = None
+    with contextlib.closing(steps):
+        while True:
+            filters = cast(list[Any], warnings.filters)
+            filters.insert(0, _IGNORE_CLIPPING)
+            try:
+                question = steps.send(answer)
+            except StopIteration as end:
+                return end.value
+            finally:
+                with contextlib.suppress(ValueError):  # another thread may have reset the filters
+                    filters.remove(_IGNORE_CLIPPING)
+            answer = yield question
