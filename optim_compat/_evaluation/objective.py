@@ -34,6 +34,26 @@ class Caught(float):
         return caught
 
 
+class WithTruthValues(tuple[float, Array]):
+    """A value and its outputs, of which some were True or False before they became numbers."""
+
+    WARNING = (
+        "An output for the OutputConstraint is True or False. It counts as 1 or 0, which may turn "
+        "its limit round, and does not show the search how far off a point is. Give the quantity "
+        "itself: for `stress < 250`, give stress, with ub=250. If it is a mere flag, give "
+        "float(flag)."
+    )
+
+
+def pair_type(outputs: Any) -> type[tuple[Any, ...]]:
+    """Return the class of outcome for outputs as the user gave them."""
+    if isinstance(outputs, list | tuple):
+        has_one = any(pair_type(each) is WithTruthValues for each in outputs)
+    else:
+        has_one = isinstance(outputs, bool) or getattr(outputs, "dtype", None) == np.bool_
+    return WithTruthValues if has_one else tuple
+
+
 @dataclass(frozen=True, slots=True)
 class Objective:
     """`fun` with its arguments. It holds nothing else, as it is sent to the workers."""
@@ -61,7 +81,7 @@ class Objective:
             return value if has_failed else (value, read_gradient(extra, x.size))
         if has_failed and (extra is None or not np.size(extra)):
             return value
-        return value, _read_outputs(extra).ravel()
+        return pair_type(extra)((value, _read_outputs(extra).ravel()))
 
     def evaluate_columns(self, points: Array) -> list[Any]:
         """Evaluate rows of points in one call, which gets them as columns."""
@@ -100,7 +120,8 @@ class Objective:
             raise checks.refusal(
                 f"The gradient must have shape {points.T.shape}, not {columns.shape}."
             )
-        return list(zip(outcomes, columns.T, strict=True))
+        pair = pair_type(extra) if self.returns_outputs else tuple
+        return list(map(pair, zip(outcomes, columns.T, strict=True)))
 
     def _read_pair(self, returned: Any) -> tuple[Any, Any]:
         if not isinstance(returned, tuple | list) or len(returned) != 2:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import checks
 from .._core.algorithm import (
     END_OF_ITERATION,
     WAIT,
@@ -24,7 +25,7 @@ from .._core.arrays import Array
 from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
 from .._core.stops import ALL_FIXED, EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
 from .._evaluation.engine import Unfinished
-from .._evaluation.objective import Caught, Outcome
+from .._evaluation.objective import Caught, Outcome, WithTruthValues
 from .replies import Replies
 from .settings import Settings
 
@@ -81,6 +82,7 @@ class Driver:
         self._deadline = math.inf
         self._turn, self._last_turn = 0, math.inf  # counts of the method's requests
         self._waits_at_nfev = -1
+        self._has_warned_of_truth_values = False
 
         if stored is not None:
             self._take_side_facts(stored)
@@ -284,6 +286,9 @@ class Driver:
             facts["turn"] = self.record.turns[self.record.keys[row]] = self._turn
         if self._write is not None:
             self._write(np.frombuffer(self.record.keys[row]), fun=value, **facts)
+        if isinstance(outcome, WithTruthValues) and not self._has_warned_of_truth_values:
+            self._has_warned_of_truth_values = True
+            checks.warn(outcome.WARNING)  # last, as a filter may raise it
 
     def _take_side_facts(self, stored: StoredRecord) -> None:
         self.record.gradients.update(stored.gradients)

@@ -16,6 +16,7 @@ from .._core import checks
 from .._core.arrays import Array
 from .._core.record import PENDING, SKIPPED, Key, StoredRecord, keys_of, points_of
 from .._core.records import check_format
+from .._evaluation.objective import pair_type
 from .._storage.checkpoint import Checkpoint
 from .driver import Driver
 from .loop import LeavingPartialResult, tell_all
@@ -276,7 +277,7 @@ class Optimizer:
         if not constraints.outputs:
             raise ValueError("outputs have no limits here; give Optimizer an OutputConstraint.")
         rows = constraints.rows_of_outputs(outputs, values.size, "outputs")
-        return list(zip(values.tolist(), rows, strict=True))
+        return list(map(pair_type(outputs), zip(values.tolist(), rows, strict=True)))
 
     def _show(self) -> Progress | None:
         """Return the progress bar, which appears when the optimizer is first used."""

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeWarning
 
 import optim_compat as oc
 
@@ -148,6 +149,25 @@ def test_equalities_where_the_method_takes_them(method, minimize):
 def test_mistakes_are_named(fun, options, message):
     with pytest.raises(ValueError, match=message):
         oc.minimize_auto(fun, bounds=BOX, **{"constraints": LIMITS, **options})
+
+
+def compared(x):
+    return simulate(x)[0], [np.square(x).sum(axis=0) < 1, x[0]]
+
+
+@pytest.mark.parametrize("way", [{}, {"vectorized": True}, {"workers": map}])
+def test_true_or_false_as_an_output_is_warned_of_once(way):
+    with pytest.warns(OptimizeWarning, match="True or False") as caught:
+        result = oc.minimize_direct(compared, bounds=BOX, constraints=LIMITS, maxfev=9, **way)
+    assert (len(caught), result.nfev) == (1, 9)
+
+
+def test_the_warning_of_true_or_false_loses_no_value_even_as_an_error(tmp_path):
+    optimizer = oc.Optimizer(BOX, "direct", constraints=LIMITS, checkpoint=tmp_path / "run")
+    with pytest.raises(OptimizeWarning, match="True or False"):
+        optimizer.tell(optimizer.ask(), [7.0], [[True, 0.5]])
+    assert optimizer.result().outputs.tolist() == [1, 0.5]
+    assert '"fun": 7.0' in (tmp_path / "run").read_text()
 
 
 def test_refused_tell_changes_nothing():
