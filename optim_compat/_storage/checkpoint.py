@@ -4,11 +4,13 @@ import codecs
 import contextlib
 import errno
 import io
+import math
 import os
 import time
 from collections.abc import Iterator
 from typing import Any
 
+from .._core import checks
 from .._core.arrays import Array
 from .._core.record import Record, StoredRecord
 from .checkpoint_format import (
@@ -23,6 +25,7 @@ from .checkpoint_format import (
 from .locking import open_locked, sync
 
 _SECONDS_BETWEEN_SYNCS = 1.0
+_SUSPICIOUS_FAILURES = 5  # fewer may well be a start in a region that has no values
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
@@ -60,6 +63,11 @@ class Checkpoint:
         """Take the file, if there is one, and return what it holds."""
         if os.path.exists(self._path):
             self.earlier = self._read()
+        if self.earlier is not None and (count := _n_failed_if_all(self.earlier.record)):
+            checks.warn(
+                f"All {count} evaluations in the checkpoint {self._name} failed, and they are not "
+                "repeated. If you have mended the cause, delete the file."
+            )
         return self.earlier
 
     def follow(self, record: Record, seed: int, workers: int) -> None:
@@ -196,6 +204,13 @@ class Checkpoint:
         except OSError as error:
             message = f"The checkpoint cannot be written: {error.strerror or error}"
             raise OSError(error.errno, message, self._path) from None
+
+
+def _n_failed_if_all(record: StoredRecord) -> int:
+    """Return the number of evaluations if they seem to have failed wherever they were, else 0."""
+    count = len(record.values) - len(record.timeouts)  # a longer limit tries those again
+    has_value = any(value < math.inf for value in record.values.values())
+    return 0 if has_value or count < _SUSPICIOUS_FAILURES else count
 
 
 def _is_part_of_run(found: StoredRun, seed: int, known: StoredRecord) -> bool:

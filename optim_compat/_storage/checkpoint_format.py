@@ -108,6 +108,10 @@ def read_run(text: str, path: str, subject: Subject) -> StoredRun | None:
                 f"The checkpoint {path} is damaged at line {number}, which is no record of a point "
                 f"of this problem: {line[:80]!r}. Mend or delete that line to resume."
             )
+    for outputs in run.record.outputs.values():
+        if not np.isnan(outputs).all():
+            subject.constraints.check_outputs(outputs, f"the checkpoint {path} has")
+            break
     return run
 
 
@@ -145,7 +149,8 @@ def _read_header(path: str, line: str, subject: Subject) -> StoredRun:
         if header[name] != value:
             raise ValueError(
                 f"{what} is of another run: {_difference(name, header[name], value)}. Repeat that "
-                "run's call to resume it, or give checkpoint another path."
+                "run's call to resume it, or give checkpoint another path. To keep its values, "
+                "repeat that call with maxfev=1, and pass the result to this one as warm_start."
             )
     return StoredRun(header["seed"], header["workers"])
 

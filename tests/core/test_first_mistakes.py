@@ -1,5 +1,7 @@
 """A newcomer's mistakes are answered with their mend."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -91,3 +93,19 @@ def test_lower_and_upper_bounds_that_read_as_fixed_variables_are_explained():
 def test_a_fit_called_like_minimize_names_the_mend(options, mend):
     with pytest.raises((TypeError, ValueError), match=mend):
         oc.curve_fit(lambda t, a, b: a * t + b, [0, 1, 2], [1, 2, 3], **options)
+
+
+def test_an_error_where_a_constraint_is_broken_points_to_keep_feasible():
+    def solve(keep_feasible):
+        disc = oc.NonlinearConstraint(lambda x: x @ x, 0, 1, keep_feasible=keep_feasible)
+        return oc.minimize_local(
+            lambda x: math.sqrt(1 - x @ x) ** 3 - x[0],
+            [0.5, 0.1],
+            constraints=disc,
+            maxfev=40,
+            rng=0,
+        )
+
+    with pytest.raises(ValueError, match=r"keep_feasible=True"):
+        solve(False)
+    assert solve(True).fun == pytest.approx(-1, abs=0.05)

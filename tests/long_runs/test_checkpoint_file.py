@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeWarning
 
 import optim_compat as oc
 from optim_compat._storage import locking
@@ -141,6 +142,35 @@ def test_bad_header(change, message, text, path, refused):
 )
 def test_other_problem(options, message, text, refused):
     refused(message, **options)
+
+
+def test_the_advice_for_other_bounds_keeps_every_value(text, path, refused, solve, bumpy, bounds):
+    wider = [(-9, 9), *bounds[1:]]
+    refused("maxfev=1, and pass the result to this one as warm_start", bounds=wider)
+    earlier = solve(pytest.fail, maxfev=1, checkpoint=path)
+    assert len(solve(bumpy, bounds=wider, maxfev=2, warm_start=earlier).warm_start.fun) == 8
+
+
+def test_another_number_of_outputs(path, solve, refused):
+    solve(lambda x: (0.0, x), constraints=oc.OutputConstraint(0, 1), maxfev=3, checkpoint=path)
+    refused("takes 2 outputs .* has 3", constraints=oc.OutputConstraint(0, [1, 1]))
+
+
+def test_resuming_from_nothing_but_failures_is_warned_of(path, solve, bumpy):
+    solve(lambda x: 1 / 0, catch=ZeroDivisionError, maxfev=8, checkpoint=path)
+    with pytest.warns(OptimizeWarning, match="All 8 evaluations in the checkpoint .* failed"):
+        solve(bumpy, maxfev=9, checkpoint=path)
+    assert solve(pytest.fail, maxfev=9, checkpoint=path).fun < np.inf
+
+
+def test_failures_whose_lines_are_deleted_are_tried_again(text, path, solve, bumpy, record):
+    solve(lambda x: np.nan, maxfev=12, checkpoint=path)
+    kept = [line for line in path.read_text().splitlines(keepends=True) if "NaN" not in line]
+    solve(bumpy, maxfev=16, checkpoint=path)
+    later = path.read_text().splitlines(keepends=True)[13:]
+    path.write_text("".join(kept + later))
+    result = solve(fun := record(bumpy), maxfev=16, checkpoint=path)
+    assert (len(fun.points), np.isfinite(result.history.fun).sum()) == (4, 16)
 
 
 def test_second_run_is_refused_until_the_first_ends(path, solve, bumpy, refused):
