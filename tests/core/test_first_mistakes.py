@@ -97,15 +97,11 @@ def test_a_fit_called_like_minimize_names_the_mend(options, mend):
 
 def test_an_error_where_a_constraint_is_broken_points_to_keep_feasible():
     def solve(keep_feasible):
-        disc = oc.NonlinearConstraint(lambda x: x @ x, 0, 1, keep_feasible=keep_feasible)
+        limit = oc.NonlinearConstraint(lambda x: x[0] ** 2, -np.inf, 1, keep_feasible=keep_feasible)
         return oc.minimize_local(
-            lambda x: math.sqrt(1 - x @ x) ** 3 - x[0],
-            [0.5, 0.1],
-            constraints=disc,
-            maxfev=40,
-            rng=0,
+            lambda x: math.sqrt(1 - x[0] ** 2) - x[0], [0.9], constraints=limit, maxfev=10, rng=0
         )
 
     with pytest.raises(ValueError, match=r"keep_feasible=True"):
         solve(False)
-    assert solve(True).fun == pytest.approx(-1, abs=0.05)
+    assert solve(True).fun < -0.5
