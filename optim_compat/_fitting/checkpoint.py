@@ -18,7 +18,7 @@ _NAME = "optim_compat fit"
 _VERSION = 1
 _NUMBERS = ("cost", "sum_of_squares", "variance", "rounding")
 _FLAGS = ("converged", "is_isolated", "looks_right")
-_COUNTS = ("nfev", "njev", "raised", "timed_out", "died")
+_COUNTS = ("nfev", "njev", "raised", "timed_out", "died", "too_stiff", "ode_steps")
 _ARRAYS = {"active_mask": int, "covariance": float}
 
 

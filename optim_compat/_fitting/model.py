@@ -14,6 +14,7 @@ from .._core.arrays import Array
 from .._core.interrupts import is_interrupt
 from .._evaluation.engine import Unfinished
 from .._evaluation.raised import Raised
+from .stiffness import TooStiff
 
 Errors: TypeAlias = tuple[type[BaseException], ...]
 
@@ -65,7 +66,7 @@ class Model:
     error
         The last of those that was raised.
     mishaps
-        How many calls ``raised``, ``timed_out`` or ``died``.
+        How many calls ``raised``, ``timed_out``, ``died`` or were ``too_stiff``.
     lowest
         If there is a deadline, the least sum of squares seen, with its point and residuals.
     size
@@ -145,7 +146,7 @@ class Model:
         if is_interrupt(error) or not isinstance(error, self.tolerated):
             raise error
         self.error = error
-        self.mishaps["raised"] += 1
+        self.mishaps["too_stiff" if isinstance(error, TooStiff) else "raised"] += 1
 
 
 def sum_of_squares(residuals: Array) -> float:

@@ -19,6 +19,7 @@ from .lanes import Lanes
 from .model import Attempt, Errors, Evaluate, Model, sum_of_squares
 from .standings import Standings
 from .starts import choose_image, choose_start
+from .stiffness import StepLimit
 
 # The most calls that go to choosing a start, in Jacobians.
 _TRIALS_IF_PLAUSIBLE = 25
@@ -27,7 +28,12 @@ _MOST_CALLS_FOR_TRIALS = 2000  # so a problem of hundreds of parameters has none
 
 _SAME_MODEL = 1e-6
 """Relative change of a stored sum of squares that another machine's rounding may explain."""
-_MISHAPS = {"raised": "raised an exception", "timed_out": "timed out", "died": "killed a worker"}
+_MISHAPS = {
+    "raised": "raised an exception",
+    "timed_out": "timed out",
+    "died": "killed a worker",
+    "too_stiff": "were given up as too stiff; eval_timeout replaces that limit",
+}
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,9 @@ class Findings(NamedTuple):
 def search(problem: Problem, plan: Plan) -> Findings:
     """Fit. An exception leaves with the best fit so far as its ``partial_result``."""
     lanes: Lanes[Descent] = Lanes()
-    attempt = Attempt(problem.residuals, is_quiet=plan.restarts != 0)
+    steps = StepLimit(problem.residuals)
+    is_watched = plan.restarts != 0 and plan.workers is None and plan.eval_timeout == math.inf
+    attempt = Attempt(steps if is_watched else problem.residuals, is_quiet=plan.restarts != 0)
     job = Job(attempt, lanes.deliver, plan.eval_timeout, plan.catch)
     with contextlib.ExitStack() as stack:
         lanes.engine = stack.enter_context(start_engine(plan.workers, job))
@@ -75,16 +83,22 @@ def search(problem: Problem, plan: Plan) -> Findings:
         if plan.checkpoint is not None:
             checkpoint = FitCheckpoint(plan.checkpoint, problem, plan.seed, plan.eval_timeout)
             stack.callback(checkpoint.close)
-        return _Search(problem, plan, lanes, checkpoint).run()
+        return _Search(problem, plan, lanes, checkpoint, steps).run()
 
 
 class _Search:
     """Takes descents in the order of their starts, so that the clock decides nothing."""
 
     def __init__(
-        self, problem: Problem, plan: Plan, lanes: Lanes[Descent], checkpoint: FitCheckpoint | None
+        self,
+        problem: Problem,
+        plan: Plan,
+        lanes: Lanes[Descent],
+        checkpoint: FitCheckpoint | None,
+        steps: StepLimit,
     ) -> None:
         self._problem, self._plan, self._lanes, self._checkpoint = problem, plan, lanes, checkpoint
+        self._steps = steps
         self._seed = plan.seed if checkpoint is None else checkpoint.seed
         self._ended = {} if checkpoint is None else dict(checkpoint.fits)
         self._deadline = time.monotonic() + plan.max_time
@@ -96,7 +110,10 @@ class _Search:
         self._check_stored_fits()
         if 0 not in self._ended:
             first = Descent(self._problem, self._model(self._lanes.evaluate))
-            self._note(0, first.from_guess(self._plan.restarts == 0, self._lanes.engine.count > 1))
+            first.from_guess(self._plan.restarts == 0, self._lanes.engine.count > 1)
+            first.fit.counts += Counter(ode_steps=self._steps.most)
+            self._note(0, first)
+        self._steps.tighten(self._ended[0].counts["ode_steps"])
         self._standings = Standings(self._problem.prior.guess, self._ended.pop(0))
         try:
             if self._standings.answer.report.get("status") != STOPPED_BY_CALLBACK:

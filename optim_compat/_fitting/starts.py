@@ -111,7 +111,7 @@ def choose_start(
         (free,) = (~linear.is_linear).nonzero()
         if not free.size:
             return linear.solve(centre)[0]
-        if model.calls + n >= n_calls:
+        if model.calls + n >= n_calls or model.mishaps["too_stiff"]:  # one costs as much as many
             break
         if coin < 0.5 and least < math.inf:  # building on the best places one peak after another
             parent, n_changed = best, 1 + int(2 * share)
