@@ -73,7 +73,7 @@ def search(problem: Problem, plan: Plan) -> Findings:
     """Fit. An exception leaves with the best fit so far as its ``partial_result``."""
     lanes: Lanes[Descent] = Lanes()
     steps = StepLimit(problem.residuals)
-    is_watched = plan.restarts != 0 and plan.workers is None and plan.eval_timeout == math.inf
+    is_watched = plan.workers is None and plan.eval_timeout == math.inf
     attempt = Attempt(steps if is_watched else problem.residuals, is_quiet=plan.restarts != 0)
     job = Job(attempt, lanes.deliver, plan.eval_timeout, plan.catch)
     with contextlib.ExitStack() as stack:

@@ -1,12 +1,12 @@
 """Choosing where a further descent starts."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._core.arrays import Array
+from .aliases import CALLS_TO_PROBE, unalias_by_probing, unalias_on_grid
 from .linear import LinearPart
 from .model import Model
 
@@ -59,18 +59,10 @@ class Prior:
         signs = np.where(self.guess < 0, -1, 1) * _signs(shape, _SIGN_FLIPS, rng)
         return np.choose(rng.integers(3, size=shape), [places, signs * lengths, signs * rates])
 
-    def images(self, index: int, value: float) -> list[float]:
-        """Return values nearer the guess that may do as well: the other sign, and the unaliased.
-
-        The parameter could be a frequency or a period, in cycles or in radians.
-        """
+    def images(self, index: int, value: float, unaliased: list[float]) -> list[float]:
+        """Return values nearer the guess that may do as well: the other sign, and `unaliased`."""
         sign = -1.0 if self.guess[index] < 0 else 1.0
-        sizes = [abs(value)] if value * sign < 0 else []
-        if self.abscissae is not None and value:
-            gap = np.median(np.diff(self.abscissae))
-            for sampling, power in itertools.product((1 / gap, math.tau / gap), (1, -1)):
-                if (rate := abs(value) ** power) > sampling / 2 and rate < math.inf:
-                    sizes.append(np.abs(math.remainder(rate, sampling)) ** power)
+        sizes = [abs(value), *unaliased] if value * sign < 0 else unaliased
         return [sign * s for s in sizes if self.lower[index] < sign * s < self.upper[index]]
 
     def stray(self, centre: Array, factors: Array, fallback: Array) -> Array:
@@ -137,8 +129,15 @@ def choose_image(
     Of the trials with the most signs of the guess, the best is taken.
     """
     n = leader.size
-    images = {j: prior.images(j, leader[j]) for j in rng.permutation(n)}
-    if n_calls <= (_CALLS_TO_LEARN + 1) * n or not any(images.values()):
+    spare, images = n_calls - (_CALLS_TO_LEARN + 1) * n, {}
+    for j in rng.permutation(n):
+        unaliased = []
+        if prior.abscissae is not None:
+            unaliased = unalias_on_grid(leader[j], prior.abscissae)
+        elif spare > CALLS_TO_PROBE * n:
+            unaliased = unalias_by_probing(model, leader, j, prior.lower[j], prior.upper[j])
+        images[j] = prior.images(j, leader[j], unaliased)
+    if spare <= 0 or not any(images.values()):
         return choose_start(model, prior, leader, n_calls, rng)
     linear = _linear_part(model, prior, leader)
     (free,) = (~linear.is_linear).nonzero()

@@ -38,11 +38,9 @@ def test_a_stiff_start_is_given_up():
 
 
 def test_a_resumed_fit_keeps_the_limit(tmp_path):
-    def fit(restarts, **options):
-        return oc.curve_fit(decay, TIMES, DATA, restarts=restarts, full_output=True, **options)[3]
-
-    fit(1, checkpoint=tmp_path / "fit.jsonl")
-    assert fit(3, checkpoint=tmp_path / "fit.jsonl") == fit(3)
+    options = {"checkpoint": tmp_path / "fit.jsonl", "full_output": True}
+    assert "too stiff" not in oc.curve_fit(decay, TIMES, DATA, restarts=0, **options)[3]
+    assert "too stiff" in oc.curve_fit(decay, TIMES, DATA, restarts=3, **options)[3]
 
 
 def test_a_formula_is_watched_only_once():

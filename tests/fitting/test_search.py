@@ -11,6 +11,7 @@ from numpy.lib import NumpyVersion
 
 import optim_compat as oc
 from examples.benchmarks.fits import everyday
+from optim_compat._fitting.aliases import unalias_by_probing
 
 X = np.linspace(0, 4, 60)
 NOISE = np.random.default_rng(0).normal(0, 0.03, X.size)
@@ -94,6 +95,33 @@ def test_a_frequency_that_was_found_is_not_an_alias(seed):
 
     y = model(X, 2, 31, 0.5) + NOISE
     assert abs(oc.curve_fit(model, X, y, [1, 20, 1], rng=seed)[0][1]) == pytest.approx(31, 0.01)
+
+
+@pytest.mark.parametrize("times", [X, np.repeat(X, 2), X + 1])
+def test_an_alias_is_folded_without_xdata(times):
+    def residuals(p):
+        return wave(times, p[0], p[1]) * np.exp(-times / 3) + p[2]
+
+    x = np.array([2, 9 + 7 * math.tau / X[1], 1])
+    with np.errstate(all="ignore"):
+        found = [unalias_by_probing(residuals, x, j, -np.inf, np.inf) for j in (1, 2)]
+    assert found == [[pytest.approx(9, abs=0.01)], []]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_least_squares_does_not_return_an_alias(seed):
+    t = np.arange(60.0)
+    y = 2 * np.sin(0.9 * t + 0.5) + NOISE
+    result = oc.least_squares(lambda p: p[0] * np.sin(p[1] * t + p[2]) - y, [1, 0.1, 0], rng=seed)
+    assert abs(result.x[1]) == pytest.approx(0.9, abs=0.01)
+
+
+def test_a_million_points():
+    x = np.linspace(0, 4, 10**6)
+    y = 2 * x + np.random.default_rng(0).normal(size=x.size)
+    (slope,), [[variance]] = oc.curve_fit(lambda x, slope: slope * x, x, y, restarts=1)
+    assert slope == pytest.approx(x @ y / (x @ x))
+    assert variance == pytest.approx(1 / (x @ x), 0.01)
 
 
 def test_signs_that_make_no_difference_are_the_guesss():
