@@ -90,6 +90,13 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
     return by_lower_case[value.lower()]
 
 
+def has_truth_value(value: Any) -> bool:
+    """Whether `value` is or holds True or False, which `floats` would take for 1 or 0."""
+    if isinstance(value, list | tuple):
+        return any(map(has_truth_value, value))
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
+
+
 def unmasked(value: Any) -> Any:
     """Return `value` with NaN for any masked numbers, whose hidden data NumPy would expose."""
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":

@@ -254,7 +254,7 @@ class Constraints:
 def _refuse_truth_values(constraint: _Constraint, output: Any) -> None:
     """Refuse a comparison whose True and False, read as 1 and 0, would both meet the limits."""
     rows = output if isinstance(output, list | tuple) else [output]
-    is_truth = [isinstance(row, bool) or getattr(row, "dtype", None) == np.bool_ for row in rows]
+    is_truth = [checks.has_truth_value(row) for row in rows]
     if not any(is_truth):
         return
     lower, upper = constraint.lower, constraint.upper

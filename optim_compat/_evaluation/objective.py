@@ -47,11 +47,7 @@ class WithTruthValues(tuple[float, Array]):
 
 def pair_type(outputs: Any) -> type[tuple[Any, ...]]:
     """Return the class of outcome for outputs as the user gave them."""
-    if isinstance(outputs, list | tuple):
-        has_one = any(pair_type(each) is WithTruthValues for each in outputs)
-    else:
-        has_one = isinstance(outputs, bool) or getattr(outputs, "dtype", None) == np.bool_
-    return WithTruthValues if has_one else tuple
+    return WithTruthValues if checks.has_truth_value(outputs) else tuple
 
 
 @dataclass(frozen=True, slots=True)

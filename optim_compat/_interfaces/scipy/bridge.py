@@ -53,15 +53,24 @@ def adapt_callback(
     callback: Callable[..., Any], present: Callable[[Any], Any] = lambda x: x
 ) -> Callable[[OptimizeResult], Any]:
     """Call back in whichever of SciPy's two forms `callback` takes; `present` converts ``x``."""
+    if takes_result(read_signature(callback)):
+        return lambda result: callback(intermediate_result=result)
+    return lambda result: callback(present(result.x))
+
+
+def read_signature(callback: Any) -> inspect.Signature:
+    """Return a callback's signature; for a built-in that has none, one that takes anything."""
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {checks.describe(callback)}.")
     try:
-        names = set(inspect.signature(callback).parameters)
-    except ValueError:  # some built-ins have no signature
-        names = set()
-    if names == {"intermediate_result"}:
-        return lambda result: callback(intermediate_result=result)
-    return lambda result: callback(present(result.x))
+        return inspect.signature(callback)
+    except ValueError:
+        return inspect.signature(lambda *arguments: None)
+
+
+def takes_result(signature: inspect.Signature) -> bool:
+    """Whether a callback asks, by SciPy's convention, for a result and not for a point."""
+    return set(signature.parameters) == {"intermediate_result"}
 
 
 def _start_in(bracket: Any) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..._core import checks
+from .bridge import read_signature, takes_result
 from .global_arguments import ANNEALING, EVOLUTION, SHGO
 
 _N_ARGUMENTS = {SHGO: 1, EVOLUTION: 2, ANNEALING: 3}
@@ -26,14 +26,9 @@ class GlobalCallback:
     """
 
     def __init__(self, callback: Callable[..., Any], solver: str | None) -> None:
-        if not callable(callback):
-            raise TypeError(f"callback must be callable, not {checks.describe(callback)}.")
-        try:
-            signature = inspect.signature(callback)
-        except ValueError:  # some built-ins have none
-            signature = inspect.signature(lambda *arguments: None)
+        signature = read_signature(callback)
         self._callback, self._least = callback, math.inf
-        self._takes_result = set(signature.parameters) == {"intermediate_result"}
+        self._takes_result = takes_result(signature)
         self.solver = EVOLUTION if self._takes_result else _whose(signature, solver)
 
     def asks_to_stop(self, result: OptimizeResult) -> bool:
