@@ -47,7 +47,7 @@ class Cluster(Futures):
         self._suspects.clear()
 
     def _start_waiting(self) -> None:
-        if not self._flights:
+        if not self._submitted:
             self._alone = self._suspects.popleft() if self._suspects else None
             if self._alone:
                 self._start(self._alone, with_function=True)
@@ -67,32 +67,32 @@ class Cluster(Futures):
 
     def _look(self, seconds: float) -> None:
         super()._look(seconds)
-        self._keys = {future: self._keys[future] for future in self._flights}
+        self._keys = {future: self._keys[future] for future in self._submitted}
         if time.monotonic() >= self._next_count and self._client.status == "running":
             self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
-            self._take_stock()
+            self._count_workers()
 
-    def _take_stock(self) -> None:
+    def _count_workers(self) -> None:
         threads = threads_of(self._client)
         self._window = threads or self.count + len(self._given_up)
         if self.job.timeout < math.inf:
             self._processing = {key for keys in self._client.processing().values() for key in keys}
-            for future, flight in self._flights.items():
+            for future, submission in self._submitted.items():
                 if not self._is_with_a_worker(future):
-                    flight.deadline = math.inf
+                    submission.deadline = math.inf
         if self._is_dropping and not threads:  # then nothing is running, or about to
-            while self._flights:
-                self._flights.popitem()[0].cancel()
+            while self._submitted:
+                self._submitted.popitem()[0].cancel()
 
     def _is_with_a_worker(self, future: Future[Any]) -> bool:
         return self._keys[future] in self._processing
 
-    def _land(self, call: Call, outcome: Any, flying: list[Call]) -> None:
+    def _take_outcome(self, call: Call, outcome: Any, running: list[Call]) -> None:
         from distributed import KilledWorker
 
         if not (isinstance(outcome, Lost) and isinstance(outcome.error, KilledWorker)):
-            super()._land(call, outcome, flying)
-        elif call is self._alone or (self._window == 1 and len(flying) == 1):
+            super()._take_outcome(call, outcome, running)
+        elif call is self._alone or (self._window == 1 and len(running) == 1):
             error = KilledWorker(self.job.describe(call.payload), *outcome.error.args[1:])
             self._finished.append((call, self._death(error, KilledWorker)))
         else:

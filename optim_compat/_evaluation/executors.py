@@ -27,7 +27,7 @@ _SECONDS_TO_START = 5.0
 
 
 @dataclass
-class Flight:
+class Submission:
     """A call that an executor has."""
 
     call: Call
@@ -49,7 +49,7 @@ class Futures(Parallel):
         super().__init__(job, count)
         self._executor, self._window = executor, window
         self._task = Task(job.function, job.timeout, initializer)
-        self._flights: dict[Future[Any], Flight] = {}
+        self._submitted: dict[Future[Any], Submission] = {}
         self._given_up: set[Future[Any]] = set()
         self._n_sent = 0
         self._has_threads = isinstance(getattr(executor, "pool", executor), _THREADS)
@@ -65,13 +65,13 @@ class Futures(Parallel):
 
     def drop(self) -> None:
         super().drop()
-        for future, flight in list(self._flights.items()):
-            if not flight.is_owed and future.cancel():
-                del self._flights[future]
+        for future, submission in list(self._submitted.items()):
+            if not submission.is_owed and future.cancel():
+                del self._submitted[future]
 
     @property
     def _running(self) -> int:
-        return len(self._flights)
+        return len(self._submitted)
 
     def _start_waiting(self) -> None:
         if self._waiting and len(self._given_up) >= self._window:
@@ -79,13 +79,13 @@ class Futures(Parallel):
                 "All the workers hang in evaluations that eval_timeout could not end. Pass a "
                 "number as workers: those processes can be ended."
             )
-        while self._waiting and len(self._flights) + len(self._given_up) < self._window:
+        while self._waiting and len(self._submitted) + len(self._given_up) < self._window:
             self._start(self._waiting.popleft(), with_function=self._n_sent < self.count)
 
     def _start(self, call: Call, with_function: bool) -> None:
         task = self._task.with_function() if with_function else self._task
-        is_owed = self._window < math.inf or len(self._flights) < self.count
-        self._flights[self._submit(task, call.payload)] = Flight(call, is_owed)
+        is_owed = self._window < math.inf or len(self._submitted) < self.count
+        self._submitted[self._submit(task, call.payload)] = Submission(call, is_owed)
         self._n_sent += 1
 
     def _submit(self, task: Callable[[Any], Any], payload: Any) -> Future[Any]:
@@ -93,28 +93,28 @@ class Futures(Parallel):
 
     def _look(self, seconds: float) -> None:
         with only_interrupts():
-            wait(self._flights, seconds, FIRST_COMPLETED)
+            wait(self._submitted, seconds, FIRST_COMPLETED)
         self._given_up = {future for future in self._given_up if not future.done()}
-        flying = [flight.call for flight in self._flights.values()]
-        for future in [future for future in self._flights if future.done()]:
-            self._land(self._flights.pop(future).call, _returned_by(future), flying)
+        running = [submission.call for submission in self._submitted.values()]
+        for future in [future for future in self._submitted if future.done()]:
+            self._take_outcome(self._submitted.pop(future).call, _returned_by(future), running)
         if self.job.timeout < math.inf and not self._has_threads:
             self._give_up_overdue()
         if isinstance(self._executor, PoolExecutor):
             try:
                 self._executor.check_workers()
             except BrokenExecutor as error:
-                self._flights.clear()  # there is no telling which of them will never come
-                self._land(Call(None, None), Lost(error), flying)
+                self._submitted.clear()  # there is no telling which of them will never come
+                self._take_outcome(Call(None, None), Lost(error), running)
 
-    def _land(self, call: Call, outcome: Any, flying: list[Call]) -> None:
+    def _take_outcome(self, call: Call, outcome: Any, running: list[Call]) -> None:
         if isinstance(outcome, NeedsFunction):
             if not self._is_interrupted:
                 self._start(call, with_function=True)
         elif not isinstance(outcome, Skipped):
             is_death = isinstance(outcome, Lost) and isinstance(outcome.error, BrokenProcessPool)
             if is_death and not hasattr(outcome.error, "__notes__"):
-                where = "; ".join(self.job.describe(each.payload) for each in flying)
+                where = "; ".join(self.job.describe(each.payload) for each in running)
                 outcome.error.add_note(
                     f"The pool was working on: {where}. To find the point and go on past it, "
                     "pass a number as workers, and catch=BrokenProcessPool."
@@ -123,13 +123,13 @@ class Futures(Parallel):
 
     def _give_up_overdue(self) -> None:
         now = time.monotonic()
-        for future, flight in list(self._flights.items()):
-            if flight.deadline == math.inf and self._is_with_a_worker(future):
+        for future, submission in list(self._submitted.items()):
+            if submission.deadline == math.inf and self._is_with_a_worker(future):
                 # It may yet wait for its worker to start, or to finish another's call.
-                flight.deadline = now + 2 * self.job.timeout + _SECONDS_TO_START
-            elif now >= flight.deadline:
+                submission.deadline = now + 2 * self.job.timeout + _SECONDS_TO_START
+            elif now >= submission.deadline:
                 self._given_up.add(future)
-                self._finished.append((self._flights.pop(future).call, Unfinished.TIMED_OUT))
+                self._finished.append((self._submitted.pop(future).call, Unfinished.TIMED_OUT))
 
     def _is_with_a_worker(self, future: Future[Any]) -> bool:
         return future.running()
@@ -139,7 +139,7 @@ class Futures(Parallel):
 
     def _close(self) -> None:
         self._task.cancelled = True
-        for future in [*self._flights, *self._given_up]:
+        for future in [*self._submitted, *self._given_up]:
             future.cancel()
         end_programs(self._task.find_programs())
 

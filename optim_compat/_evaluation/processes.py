@@ -85,7 +85,7 @@ class Processes(Parallel):
             if worker.pipe in ready or ((is_late or not is_alive) and worker.pipe.poll()):
                 self._read(worker)
             elif not is_alive:
-                self._bury(worker)
+                self._take_death(worker)
             elif is_late:
                 self._finish(worker, Unfinished.TIMED_OUT)
                 self._retire(worker)
@@ -94,21 +94,21 @@ class Processes(Parallel):
         try:
             message = worker.pipe.recv_bytes()
         except (EOFError, ConnectionError):
-            self._bury(worker)
+            self._take_death(worker)
             return
         if not message:
             worker.has_served = True
             self._deadlines[worker] = time.monotonic() + self.job.timeout
             return
         try:
-            outcome, is_worn_out = pickle.loads(message)
+            outcome, has_leaked = pickle.loads(message)
         except Exception as error:
-            outcome, is_worn_out = Raised(error), False
+            outcome, has_leaked = Raised(error), False
         self._finish(worker, outcome)
-        if is_worn_out:
+        if has_leaked:
             self._retire(worker, _SECONDS_TO_EXIT)
 
-    def _bury(self, worker: "Worker") -> None:
+    def _take_death(self, worker: "Worker") -> None:
         self._retire(worker, _SECONDS_TO_EXIT)
         how = _describe_exit(worker.process.exitcode)
         if worker in self._deadlines:

@@ -16,7 +16,7 @@ import psutil
 from .raised import Raised
 
 _LEAKED_BYTES = 300_000_000  # as in loky: the growth at which a worker makes way for a new one
-_SECONDS_BETWEEN_WEIGHINGS = 1.0
+_SECONDS_BETWEEN_LEAK_CHECKS = 1.0
 
 
 def serve(pipe: Any) -> None:
@@ -27,11 +27,11 @@ def serve(pipe: Any) -> None:
     with contextlib.suppress(Exception):  # there may be no stderr
         faulthandler.enable()
     folder, environment = os.getcwd(), dict(os.environ)
-    function, packed, scale = None, b"", _Scale()
+    function, packed, memory = None, b"", _LeakCheck()
     with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
         while (message := pipe.recv()) != (None, None):
             if message[0] is not None:
-                function, packed, scale = None, message[0], _Scale()
+                function, packed, memory = None, message[0], _LeakCheck()
             if (payload := message[1]) is None:
                 continue
             del message
@@ -41,7 +41,7 @@ def serve(pipe: Any) -> None:
                     function, packed = pickle.loads(packed), b""
                 argument = pickle.loads(payload)
                 pipe.send_bytes(b"")
-                answer = cloudpickle.dumps((function(argument), scale.shows_leak()))
+                answer = cloudpickle.dumps((function(argument), memory.shows_leak()))
             except BaseException as error:
                 answer = cloudpickle.dumps((Raised(error), False))
             for stream in (sys.stdout, sys.stderr):  # the process may be killed at any time
@@ -58,8 +58,8 @@ def _restore(folder: str, environment: dict[str, str]) -> None:
     os.environ.update(environment)
 
 
-class _Scale:
-    """Weighs the process against what it was after a run's first call."""
+class _LeakCheck:
+    """Compares the process's size with what it was after a run's first call."""
 
     def __init__(self) -> None:
         self._limit = math.inf
@@ -68,7 +68,7 @@ class _Scale:
     def shows_leak(self) -> bool:
         if time.monotonic() < self._next:
             return False
-        self._next = time.monotonic() + _SECONDS_BETWEEN_WEIGHINGS
+        self._next = time.monotonic() + _SECONDS_BETWEEN_LEAK_CHECKS
         if self._limit == math.inf:
             self._limit = _size() + _LEAKED_BYTES
         if _size() > self._limit:

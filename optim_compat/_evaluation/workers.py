@@ -55,9 +55,9 @@ def read_workers(given: Any) -> Workers | None:
         engine = partial(Cluster, client=owner._client, executor=owner)
         return Workers(threads_of(owner._client) or _guess_count(), engine)
     if isinstance(owner, multiprocessing.pool.Pool):
-        return _through(PoolExecutor(owner), vars(owner)["_processes"], owner)
+        return _workers_of(PoolExecutor(owner), vars(owner)["_processes"], owner)
     if isinstance(owner, Executor):
-        return _through(owner, _size_of(owner), owner)
+        return _workers_of(owner, _size_of(owner), owner)
     if given is map or (callable(given) and not isinstance(given, type)):
         return Workers(1 if given is map else _guess_count(), partial(Map, mapper=given))
     raise TypeError(
@@ -95,7 +95,7 @@ def _own_processes(job: Job, count: int) -> Engine:
     return Map(job, count, map)
 
 
-def _through(executor: Executor, size: int, owner: Any) -> Workers:
+def _workers_of(executor: Executor, size: int, owner: Any) -> Workers:
     initializer = getattr(owner, "_initializer", UNKNOWN)
     engine = partial(Futures, executor=executor, window=size or math.inf, initializer=initializer)
     return Workers(size or _guess_count(), engine)

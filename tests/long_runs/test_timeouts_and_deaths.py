@@ -235,7 +235,7 @@ def test_worker_that_leaks_is_replaced_in_silence(solve):
         from optim_compat._evaluation import serving
 
         serving._size = lambda: 360_000_000 * len(kept)
-        serving._SECONDS_BETWEEN_WEIGHINGS = 0
+        serving._SECONDS_BETWEEN_LEAK_CHECKS = 0
         kept.append(x)
         return os.getpid()
 
