@@ -8,6 +8,7 @@ import scipy.optimize
 from scipy.spatial.distance import pdist
 
 import optim_compat as oc
+from optim_compat._algorithms.surrogate import method
 
 SQUARE = [(-1, 1)] * 2
 
@@ -140,3 +141,11 @@ def test_a_narrow_working_range_is_found_sooner_than_by_chance():
         return result.fun < 0
 
     assert np.mean([is_found(seed) for seed in range(30)]) > 1 - 0.95**25
+
+
+def test_a_noisy_result_costs_one_fit_of_the_model(monkeypatch):
+    fits, estimate = [], method.estimate_near
+    monkeypatch.setattr(method, "estimate_near", lambda p: fits.append(p) or estimate(p))
+    result = oc.minimize_surrogate(bowl, bounds=SQUARE, noisy=True, maxfev=6, rng=0)
+    assert len(fits) == 1
+    assert np.isfinite(result.noise)
