@@ -21,6 +21,7 @@ from .._run.settings import own_option_names
 # would shut out the small values of a range that should have had a log scale.
 END_MARGIN = 1e-4
 
+_OUR_NAMES = {"n_startup_trials": "n_initial", "random_state": "seed"}
 _NO_BUDGET = 2**53
 _REPEATS = 1000  # a method has ended once it has asked for this many points again,
 _REPEATS_PER_POINT = 10  # and this many more for each new one
@@ -37,7 +38,7 @@ class Tuner:
         for name in sorted(options.keys() - valid):
             checks.warn(
                 f"Unknown options: {name}, for method {self.method.name!r}. "
-                + checks.suggest(name, valid)
+                + _advice(name, valid)
             )
         self.options = {name: options[name] for name in valid if name in options}
         if "patterns" in self.options:
@@ -136,6 +137,12 @@ class _Run:
             self.told.update(answers)
             self._optimizer.tell(asked[rows], [answers[keys[row]] for row in rows])
         return None
+
+
+def _advice(name: str, valid: Sequence[str]) -> str:
+    if (ours := _OUR_NAMES.get(name)) in (*valid, "seed"):
+        return f"Did you mean {ours!r}?"
+    return checks.suggest(name, valid)
 
 
 def _even_cells(parameters: Sequence[Parameter]) -> Array:

@@ -153,3 +153,6 @@ def test_bad_arguments_are_refused_at_once():
         oc.DirectSampler(constraints_func=[0])
     with pytest.warns(OptimizeWarning, match="Did you mean 'n_initial'"):
         oc.DirectSampler(n_inital=3)
+    for theirs, ours in [("n_startup_trials", "n_initial"), ("random_state", "seed")]:
+        with pytest.warns(OptimizeWarning, match=f"Did you mean '{ours}'"):
+            oc.DirectSampler(**{theirs: 3})
