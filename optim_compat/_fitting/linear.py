@@ -20,15 +20,19 @@ class LinearPart:
 
     With those solved for, a trial's cost says whether its other parameters are good. A peak in
     the right place would otherwise score worse than none, if its height were wrong.
+
+    Parameters are tested in the given `order`, and of two that multiply, the first is taken.
     """
 
-    def __init__(self, fun: Residuals, sizes: Array, lower: Array, upper: Array) -> None:
+    def __init__(
+        self, fun: Residuals, sizes: Array, lower: Array, upper: Array, order: list[int]
+    ) -> None:
         self._fun, self._lower, self._upper = fun, lower, upper
         self._base = np.clip(0.0, lower, upper)
         ahead, behind = (np.clip(self._base + step, lower, upper) for step in (sizes, -sizes))
         self._probe = np.where(ahead - self._base >= self._base - behind, ahead, behind)
         self.is_linear = np.zeros(sizes.size, dtype=bool)
-        self._undecided = list(range(sizes.size))
+        self._undecided = order
 
     def learn(self, x: Array) -> None:
         """Test the parameters that had no visible effect at the points tried before."""

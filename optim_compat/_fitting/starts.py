@@ -98,7 +98,7 @@ def choose_start(
 
     is_blind = ~np.isnan(suggested) & (rng.random(shape) < rng.choice(_BLIND_SHARES))
     changes_all = rng.random() < 0.5
-    linear = _linear_part(model, prior, leader)
+    linear = _linear_part(model, prior, leader, rng)
     for row, (coin, share) in enumerate(rng.random((shape[0], 2))):
         (free,) = (~linear.is_linear).nonzero()
         if not free.size:
@@ -139,7 +139,7 @@ def choose_image(
         images[j] = prior.images(j, leader[j], unaliased)
     if spare <= 0 or not any(images.values()):
         return choose_start(model, prior, leader, n_calls, rng)
-    linear = _linear_part(model, prior, leader)
+    linear = _linear_part(model, prior, leader, rng)
     (free,) = (~linear.is_linear).nonzero()
     movable = [j for j in images if images[j] and j in free][: 1 + rng.integers(2)]
     best, least = None, (math.inf, math.inf)
@@ -155,9 +155,11 @@ def choose_image(
     return choose_start(model, prior, leader, n_calls - model.calls, rng) if best is None else best
 
 
-def _linear_part(model: Model, prior: Prior, x: Array) -> LinearPart:
+def _linear_part(model: Model, prior: Prior, x: Array, rng: np.random.Generator) -> LinearPart:
     sizes = np.maximum(np.abs(x), np.abs(prior.guess))
-    linear = LinearPart(model, np.where(sizes > 0, sizes, 1), prior.lower, prior.upper)
+    # In slope * max(t - knot, 0), a knot outside the data would always pass for the linear one.
+    order = rng.spawn(1)[0].permutation(x.size).tolist()
+    linear = LinearPart(model, np.where(sizes > 0, sizes, 1), prior.lower, prior.upper, order)
     linear.learn(x)
     return linear
 

@@ -116,6 +116,26 @@ def test_least_squares_does_not_return_an_alias(seed):
     assert abs(result.x[1]) == pytest.approx(0.9, abs=0.01)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_breakpoint_needs_no_guess(seed):
+    def hinge(x, offset, slope, knot, change):
+        return offset + slope * x + change * np.maximum(x - knot, 0)
+
+    years = np.arange(1900.0, 2020, 2)
+    found, _ = oc.curve_fit(hinge, years, hinge(years, -2, 0.001, 1975, 0.02) + NOISE, rng=seed)
+    assert found[2] == pytest.approx(1975, abs=5)
+
+
+def test_residuals_that_are_never_finite_are_explained():
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="nothing was fitted.*sigma"):
+        oc.curve_fit(wave, X, NOISE, sigma=np.full(X.size, np.nan), restarts=1)
+
+
+def test_a_loss_without_a_method_names_the_mend():
+    with pytest.raises(TypeError, match=r"'loss'\. Add method='trf'"):
+        oc.curve_fit(wave, X, NOISE, loss="huber")
+
+
 def test_a_million_points():
     x = np.linspace(0, 4, 10**6)
     y = 2 * x + np.random.default_rng(0).normal(size=x.size)

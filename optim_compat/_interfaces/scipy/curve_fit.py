@@ -20,10 +20,8 @@ from ..._fitting.starts import Prior
 from ..._run.options import advise
 from .fitting import fit, read_cap, read_plan, read_sides
 
-_PASSED_ON = {
-    *inspect.signature(scipy.optimize.leastsq).parameters,
-    *inspect.signature(scipy.optimize.least_squares).parameters,
-}
+_FOR_LM = set(inspect.signature(scipy.optimize.leastsq).parameters)
+_PASSED_ON = _FOR_LM.union(inspect.signature(scipy.optimize.least_squares).parameters)
 
 
 def curve_fit(
@@ -211,6 +209,8 @@ def _choose_solver(
         raise ValueError(
             "Method 'lm' only works for unconstrained problems. Use 'trf' or 'dogbox' instead."
         )
+    for keyword in sorted(options.keys() - _FOR_LM):
+        raise TypeError(f"Method 'lm' does not take {keyword!r}. Add method='trf'.")
     return Leastsq(jac, lower, upper, read_cap(name, cap or None), options)
 
 
@@ -240,5 +240,11 @@ def _covariance(result: OptimizeResult, absolute_sigma: bool) -> Array:
         if n_free > 0:
             return covariance * (2 * result.cost / n_free)
     if result.success:
-        checks.warn("Covariance of the parameters could not be estimated")
+        message = "Covariance of the parameters could not be estimated"
+        if not np.isfinite(result.fun).all():
+            message += (
+                ": nothing was fitted, as the residuals are not finite. Look for NaN in the data, "
+                "the model or sigma, and for 0 in sigma."
+            )
+        checks.warn(message)
     return np.full((result.x.size, result.x.size), np.inf)
