@@ -1,6 +1,5 @@
 """A fit's checkpoint: a header, and a line for each descent that has ended."""
 
-import contextlib
 import json
 import os
 from collections import Counter
@@ -10,7 +9,7 @@ import numpy as np
 
 from .._core.records import check_format
 from .._storage.checkpoint_format import line_of, without_torn_line
-from .._storage.locking import open_locked
+from .._storage.locking import append, open_or_refuse
 from .descent import Problem
 from .fit import REPORTED, Fit
 
@@ -39,12 +38,7 @@ class FitCheckpoint:
         self._eval_timeout = eval_timeout
         self._subject = _subject(problem)
         self._size = problem.prior.guess.size
-        if (file := open_locked(self.path)) is None:
-            raise RuntimeError(
-                f"The checkpoint {self.path} is in use: another run has it locked. End that run, "
-                "or give checkpoint another path."
-            )
-        self._file = file
+        self._file = file = open_or_refuse(self.path)
         try:
             file.seek(0)
             data = file.readall()
@@ -65,10 +59,7 @@ class FitCheckpoint:
         data, self._unwritten = self._unwritten + line.encode(), b""
         self._file.truncate(self._kept)
         self._kept += len(data)
-        while data:
-            data = data[self._file.write(data) :]
-        with contextlib.suppress(OSError):  # some file systems cannot
-            os.fsync(self._file.fileno())
+        append(self._file, data)
 
     def close(self) -> None:
         self._file.close()

@@ -45,6 +45,28 @@ def open_locked(path: str, mode: str = "a+") -> io.FileIO | None:
     return file
 
 
+def open_or_refuse(path: str) -> io.FileIO:
+    """Open a checkpoint as `open_locked` does, or say why that cannot be done."""
+    try:
+        file = open_locked(path)
+    except OSError as error:
+        message = f"The checkpoint cannot be written: {error.strerror or error}"
+        raise OSError(error.errno, message, path) from None
+    if file is None:
+        raise RuntimeError(
+            f"The checkpoint {path} is in use: another run has it locked. End that run, or give "
+            "checkpoint another path."
+        )
+    return file
+
+
+def append(file: io.FileIO, data: bytes) -> None:
+    """Write all of `data`, which one call may not, and push it to the disk."""
+    while data:
+        data = data[file.write(data) :]
+    sync(file)
+
+
 def sync(file: io.FileIO) -> None:
     """Push the lines to the disk, against a power cut; a kill cannot lose them anyway."""
     try:

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._core.arrays import Array, Indices
 from .._core.records import check_format
-from .locking import open_locked, sync
+from .locking import append, open_or_refuse
 
 _FORMAT = 1
 _KIND = "optim_compat search"
@@ -47,17 +47,7 @@ class SearchCheckpoint:
         self.batches: list[StoredBatch] = []
         self._path, self._subject, self._sound_size = path, dict[str, str](), 0
         self._folds: Folds = []
-        try:
-            file = open_locked(path)
-        except OSError as error:
-            message = f"The checkpoint cannot be written: {error.strerror or error}"
-            raise OSError(error.errno, message, path) from None
-        if file is None:
-            raise RuntimeError(
-                f"The checkpoint {path} is in use: another search has it locked. End that search, "
-                "or give checkpoint another path."
-            )
-        self._file = file
+        self._file = file = open_or_refuse(path)
         try:
             file.seek(0)
             self._read(file.readall())
@@ -114,10 +104,7 @@ class SearchCheckpoint:
             check_format(f"The checkpoint {self._path}", stored, _FORMAT)
 
     def _write(self, **entry: Any) -> None:
-        data = memoryview((json.dumps(entry, default=float) + "\n").encode())
-        while data:
-            data = data[self._file.write(data) :]
-        sync(self._file)
+        append(self._file, (json.dumps(entry, default=float) + "\n").encode())
 
 
 def _packed(rows: Any) -> str:
