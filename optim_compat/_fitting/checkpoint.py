@@ -10,7 +10,7 @@ import numpy as np
 from .._core.records import check_format
 from .._storage.checkpoint_format import line_of, without_torn_line
 from .._storage.locking import append, open_or_refuse
-from .descent import Problem
+from .descent import FitProblem
 from .fit import REPORTED, Fit
 
 _NAME = "optim_compat fit"
@@ -32,7 +32,7 @@ class FitCheckpoint:
         By the index of their descent, less those that a longer `eval_timeout` should make again.
     """
 
-    def __init__(self, path: str, problem: Problem, seed: int, eval_timeout: float) -> None:
+    def __init__(self, path: str, problem: FitProblem, seed: int, eval_timeout: float) -> None:
         self.path, self.seed = os.path.abspath(path), seed
         self.fits: dict[int, Fit] = {}
         self._eval_timeout = eval_timeout
@@ -118,7 +118,7 @@ class FitCheckpoint:
         )
 
 
-def _subject(problem: Problem) -> dict[str, Any]:
+def _subject(problem: FitProblem) -> dict[str, Any]:
     """Return what a resume must not change. The model and the data are checked by a call."""
     prior, options = problem.prior, problem.solver.options
     loss = options.get("loss", "linear")

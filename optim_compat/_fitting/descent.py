@@ -35,7 +35,7 @@ _MIRRORS_PER_PARAMETER = 3
 
 
 @dataclass(frozen=True)
-class Problem:
+class FitProblem:
     """What is fitted, and how."""
 
     residuals: Callable[[Array], Any]
@@ -58,7 +58,7 @@ class Descent:
         Why there is no result.
     """
 
-    def __init__(self, problem: Problem, model: Model) -> None:
+    def __init__(self, problem: FitProblem, model: Model) -> None:
         self.fit = Fit(problem.prior.guess)
         self.result: OptimizeResult | None = None
         self.error: BaseException | None = None

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 from .._evaluation.engine import Job
 from .._evaluation.workers import Workers, start_engine
 from .checkpoint import FitCheckpoint
-from .descent import STOPPED_BY_CALLBACK, Descent, Problem
+from .descent import STOPPED_BY_CALLBACK, Descent, FitProblem
 from .fit import Fit
 from .lanes import Lanes
 from .model import Attempt, Errors, Evaluate, Model, sum_of_squares
@@ -37,7 +37,7 @@ _MISHAPS = {
 
 
 @dataclass(frozen=True)
-class Plan:
+class FitOptions:
     """The options that SciPy's functions lack. A limit that is not set is infinite."""
 
     restarts: int | None
@@ -69,21 +69,23 @@ class Findings(NamedTuple):
     is_out_of_time: bool
 
 
-def search(problem: Problem, plan: Plan) -> Findings:
+def search(problem: FitProblem, options: FitOptions) -> Findings:
     """Fit. An exception leaves with the best fit so far as its ``partial_result``."""
     lanes: Lanes[Descent] = Lanes()
     steps = StepLimit(problem.residuals)
-    is_watched = plan.workers is None and plan.eval_timeout == math.inf
-    attempt = Attempt(steps if is_watched else problem.residuals, is_quiet=plan.restarts != 0)
-    job = Job(attempt, lanes.deliver, plan.eval_timeout, plan.catch)
+    is_watched = options.workers is None and options.eval_timeout == math.inf
+    attempt = Attempt(steps if is_watched else problem.residuals, is_quiet=options.restarts != 0)
+    job = Job(attempt, lanes.deliver, options.eval_timeout, options.catch)
     with contextlib.ExitStack() as stack:
-        lanes.engine = stack.enter_context(start_engine(plan.workers, job))
+        lanes.engine = stack.enter_context(start_engine(options.workers, job))
         stack.callback(lanes.close)
         checkpoint = None
-        if plan.checkpoint is not None:
-            checkpoint = FitCheckpoint(plan.checkpoint, problem, plan.seed, plan.eval_timeout)
+        if options.checkpoint is not None:
+            checkpoint = FitCheckpoint(
+                options.checkpoint, problem, options.seed, options.eval_timeout
+            )
             stack.callback(checkpoint.close)
-        return _Search(problem, plan, lanes, checkpoint, steps).run()
+        return _Search(problem, options, lanes, checkpoint, steps).run()
 
 
 class _Search:
@@ -91,17 +93,17 @@ class _Search:
 
     def __init__(
         self,
-        problem: Problem,
-        plan: Plan,
+        problem: FitProblem,
+        options: FitOptions,
         lanes: Lanes[Descent],
         checkpoint: FitCheckpoint | None,
         steps: StepLimit,
     ) -> None:
-        self._problem, self._plan, self._lanes, self._checkpoint = problem, plan, lanes, checkpoint
-        self._steps = steps
-        self._seed = plan.seed if checkpoint is None else checkpoint.seed
+        self._problem, self._options = problem, options
+        self._lanes, self._checkpoint, self._steps = lanes, checkpoint, steps
+        self._seed = options.seed if checkpoint is None else checkpoint.seed
         self._ended = {} if checkpoint is None else dict(checkpoint.fits)
-        self._deadline = time.monotonic() + plan.max_time
+        self._deadline = time.monotonic() + options.max_time
         self._descents: dict[int, Descent] = {}  # they hold residuals, so only those of use
         self._standings: Standings
         self._is_out_of_time = False
@@ -110,7 +112,7 @@ class _Search:
         self._check_stored_fits()
         if 0 not in self._ended:
             first = Descent(self._problem, self._model(self._lanes.evaluate))
-            first.from_guess(self._plan.restarts == 0, self._lanes.engine.count > 1)
+            first.from_guess(self._options.restarts == 0, self._lanes.engine.count > 1)
             first.fit.counts += Counter(ode_steps=self._steps.most)
             self._note(0, first)
         self._steps.tighten(self._ended[0].counts["ode_steps"])
@@ -143,7 +145,7 @@ class _Search:
             }
 
     def _wants(self, index: int) -> bool:
-        restarts = self._plan.restarts
+        restarts = self._options.restarts
         if self._standings.is_settled if restarts is None else index > restarts:
             return False
         if index not in self._ended and time.monotonic() >= self._deadline:
@@ -166,7 +168,7 @@ class _Search:
         self._lanes.start(index, descend)
 
     def _model(self, evaluate: Evaluate, size: int = 0) -> Model:
-        return Model(evaluate, self._plan.catch, self._deadline, size)
+        return Model(evaluate, self._options.catch, self._deadline, size)
 
     def _note(self, index: int, descent: Descent) -> None:
         self._ended[index], self._descents[index] = descent.fit, descent
@@ -183,7 +185,7 @@ class _Search:
         if best.cost == math.inf:
             self._ended.clear()  # the model may have been mended since
             return
-        now = sum_of_squares(Model(self._lanes.evaluate, self._plan.catch)(best.x))
+        now = sum_of_squares(Model(self._lanes.evaluate, self._options.catch)(best.x))
         if not math.isclose(now, best.sum_of_squares, rel_tol=_SAME_MODEL, abs_tol=best.rounding):
             raise self._checkpoint.of_another_fit(
                 f"the model or the data differ, as its sum of squares at {best.x} is "
@@ -195,7 +197,7 @@ class _Search:
         answer = standings.answer
         descent = next((d for d in self._descents.values() if d.fit is answer), None)
         if descent is None:  # it is from the checkpoint, or was not the answer at the time
-            model = Model(self._lanes.evaluate, self._plan.catch)
+            model = Model(self._lanes.evaluate, self._options.catch)
             result = self._problem.solver.examine(model, answer.x)
             result.update(answer.report, x=answer.x, cost=answer.cost)
         elif descent.result is None:
@@ -215,7 +217,7 @@ class _Search:
         if self._standings.answer is not fits[0]:
             remarks += f" Of {len(fits)} descents, one from another start beat that from the guess."
         if self._is_out_of_time:
-            remarks += f" Used max_time={self._plan.max_time:g} seconds."
+            remarks += f" Used max_time={self._options.max_time:g} seconds."
         for name, what in _MISHAPS.items():
             if counts[name]:
                 remarks += f" {counts[name]} of the model's calls {what}."

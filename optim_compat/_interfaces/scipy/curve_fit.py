@@ -13,12 +13,12 @@ from scipy.optimize import OptimizeResult
 
 from ..._core import checks
 from ..._core.arrays import Array, Indices
-from ..._fitting.descent import Problem
+from ..._fitting.descent import FitProblem
 from ..._fitting.residuals import Misfit
 from ..._fitting.solvers import Leastsq, LeastSquares, Solver
 from ..._fitting.starts import Prior
 from ..._run.options import advise
-from .fitting import fit, read_cap, read_plan, read_sides
+from .fitting import fit, read_cap, read_fit_options, read_sides
 
 _FOR_LM = set(inspect.signature(scipy.optimize.leastsq).parameters)
 _PASSED_ON = _FOR_LM.union(inspect.signature(scipy.optimize.least_squares).parameters)
@@ -83,8 +83,8 @@ def curve_fit(
     array([ 50. , 656.3,   4. ])
     """
     _refuse_unknown_keywords(kwargs)
-    plan = read_plan(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
-    if plan.adds_nothing:
+    ours = read_fit_options(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
+    if ours.adds_nothing:
         given = (f, xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method, jac)
         return scipy.optimize.curve_fit(
             *given, full_output=full_output, nan_policy=nan_policy, **kwargs
@@ -100,7 +100,7 @@ def curve_fit(
         )
     abscissae, order = (None, None) if restarts == 0 else _read_abscissae(xdata, sigma)
     prior = Prior(guess, lower, upper, abscissae)
-    found = fit(Problem(misfit.residuals, solver, prior, order), plan)
+    found = fit(FitProblem(misfit.residuals, solver, prior, order), ours)
     result = found.result
     if not result.success:
         if not found.is_out_of_time:

@@ -11,8 +11,8 @@ from scipy.optimize import Bounds, OptimizeResult
 from ..._core import checks
 from ..._core.arrays import Array
 from ..._evaluation.workers import read_workers
-from ..._fitting.descent import Problem
-from ..._fitting.search import Findings, Plan, search
+from ..._fitting.descent import FitProblem
+from ..._fitting.search import Findings, FitOptions, search
 from ..._run.options import read_catch, read_eval_timeout, read_seed
 from ..._run.settings import read_path
 from .bridge import adapt_callback
@@ -20,7 +20,7 @@ from .bridge import adapt_callback
 _LARGEST_CAP = 2**31 - 1  # MINPACK counts in a C int
 
 
-def read_plan(
+def read_fit_options(
     restarts: Any,
     rng: Any,
     workers: Any,
@@ -28,9 +28,9 @@ def read_plan(
     max_time: Any,
     eval_timeout: Any,
     catch: Any,
-) -> Plan:
+) -> FitOptions:
     """Check the options that SciPy's functions lack."""
-    return Plan(
+    return FitOptions(
         restarts=None if restarts is None else checks.count("restarts", restarts, 0),
         seed=0 if rng is None else read_seed({"rng": rng}),
         workers=read_workers(workers),
@@ -68,9 +68,9 @@ def read_sides(bounds: Any, size: int) -> tuple[Array, Array]:
     )
 
 
-def fit(problem: Problem, plan: Plan) -> Findings:
+def fit(problem: FitProblem, ours: FitOptions) -> Findings:
     """Search, and tell `callback` and `verbose`, which saw the first descent, of a better end."""
-    found = search(problem, plan)
+    found = search(problem, ours)
     result, options = found.result, problem.solver.options
     result.message += found.remarks
     if not found.is_scipys:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..._core import checks
-from ..._fitting.descent import Problem
+from ..._fitting.descent import FitProblem
 from ..._fitting.residuals import WithArguments
 from ..._fitting.solvers import LeastSquares
 from ..._fitting.starts import Prior
-from .fitting import fit, read_cap, read_plan, read_sides
+from .fitting import fit, read_cap, read_fit_options, read_sides
 
 
 def least_squares(
@@ -82,7 +82,7 @@ def least_squares(
     >>> oc.least_squares(lambda p: np.sin(p[0] * t) - np.sin(4.2 * t), [1.0]).x.round(6)
     array([4.2])
     """
-    plan = read_plan(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
+    ours = read_fit_options(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
     if np.iscomplexobj(x0):
         raise ValueError("`x0` must be real.")
     guess = np.atleast_1d(checks.floats("x0", x0))
@@ -96,10 +96,10 @@ def least_squares(
     derivatives = WithArguments(jac, args, kwargs or {}) if callable(jac) else jac
     solver = LeastSquares(derivatives, lower, upper, read_cap("max_nfev", max_nfev), options)
     residuals = WithArguments(fun, args, kwargs or {})
-    if plan.adds_nothing:
+    if ours.adds_nothing:
         fits = [result := solver.descend(residuals, guess)]
     else:
-        result, fits, *_ = fit(Problem(residuals, solver, Prior(guess, lower, upper)), plan)
+        result, fits, *_ = fit(FitProblem(residuals, solver, Prior(guess, lower, upper)), ours)
     result.xl = np.array([each.x for each in fits])
     result.funl = np.array([each.cost for each in fits])
     return result
