@@ -37,8 +37,7 @@ class Tuner:
         valid = [name for name in own_option_names(self.method) if name != "noisy"]
         for name in sorted(options.keys() - valid):
             checks.warn(
-                f"Unknown options: {name}, for method {self.method.name!r}. "
-                + _advice(name, valid)
+                f"Unknown options: {name}, for method {self.method.name!r}. " + _advice(name, valid)
             )
         self.options = {name: options[name] for name in valid if name in options}
         if "patterns" in self.options:
