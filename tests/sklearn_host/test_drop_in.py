@@ -174,3 +174,29 @@ def test_callbacks_hear_what_they_do_from_a_random_search():
 
     assert ("search", 0, 16, ()) in (ours := events(oc.DirectSearchCV))
     assert ours == events(RandomizedSearchCV)
+
+
+def test_callbacks_get_the_weights_that_a_random_search_gives_them():
+    pytest.importorskip("sklearn", minversion="1.10")
+    from sklearn.callback import FitCallback
+
+    def weights(kind):
+        heard = []
+
+        class Listener(FitCallback):
+            def setup(self, estimator, context):
+                pass
+
+            teardown = on_fit_task_begin = setup
+
+            def on_fit_task_end(self, estimator, context, *, sample_weight=None):
+                heard.append(np.size(sample_weight))
+
+            def _accept_sample_weight(self, hook_name):
+                return hook_name == "on_fit_task_end"
+
+        new_search(kind).set_callbacks(Listener()).fit(X, y, sample_weight=np.ones(60))
+        return heard
+
+    assert (ours := weights(oc.DirectSearchCV)) == weights(RandomizedSearchCV)
+    assert len(set(ours)) == 3  # none, a fold's and all

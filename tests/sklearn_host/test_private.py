@@ -30,7 +30,7 @@ def test_a_fit_is_recorded_and_formatted_whether_or_not_it_fails():
 
 
 def test_arguments_of_fit_are_routed():
-    for_fit, _, for_split = private.route(SEARCH, {"groups": 1, "other": 2})
+    for_fit, _, for_split, _ = private.route(SEARCH, {"groups": 1, "other": 2})
     assert (for_fit, for_split) == ({"other": 2}, {"groups": 1})
 
 

@@ -26,10 +26,13 @@ def scorer_of(search: RandomizedSearchCV) -> Any:
     return search._get_scorers(*[True] * converts)[0]
 
 
-def route(search: RandomizedSearchCV, params: Mapping[str, Any]) -> tuple[Any, Any, Any]:
-    """Return what the estimator, the scorer and the splitter get of the arguments of ``fit``."""
+def route(search: RandomizedSearchCV, params: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
+    """Return what the estimator, scorer, splitter and callbacks get of the arguments of ``fit``.
+
+    The callbacks' share is by hook, and None before scikit-learn 1.10.
+    """
     routed = search._get_routed_params_for_fit(params)
-    return routed.estimator.fit, routed.scorer.score, routed.splitter.split
+    return routed.estimator.fit, routed.scorer.score, routed.splitter.split, routed.get("callback")
 
 
 def root_task(search: RandomizedSearchCV, subtasks: int) -> Any:

@@ -28,24 +28,28 @@ class Validation:
     def __init__(self, search: Any, X: Any, y: Any, params: Mapping[str, Any]) -> None:
         self._search, self.scorer = search, private.scorer_of(search)
         self.X, self.y = indexable(X, y)
-        self._fit_params, self._score_params, split_params = private.route(search, params)
+        self._fit_params, self._score_params, split_params, by_hook = private.route(search, params)
         splitter = check_cv(search.cv, self.y, classifier=is_classifier(search.estimator))
         self.folds = list(splitter.split(self.X, self.y, **split_params))
         if not self.folds:
             raise ValueError("No fits were performed, as cv gave no splits. Is it a used iterator?")
         weights = params.get("sample_weight")
         metadata = None if weights is None else {"sample_weight": weights}
-        self._seen_by_callbacks = {"X": self.X, "y": self.y, "metadata": metadata}
+        self._callback_arguments = {"callback_params": by_hook} if by_hook else {}
+        self._seen_by_callbacks = [
+            {"X": self.X, "y": self.y, "metadata": by_hook[hook] if by_hook else metadata}
+            for hook in ("on_fit_task_begin", "on_fit_task_end")
+        ]
 
     @contextlib.contextmanager
     def task(self, context: Any, *, with_data: bool = True) -> Iterator[Any]:
         """Tell the callbacks of `context`, if there is one, when a task begins and ends."""
-        arguments = {"estimator": self._search, **(self._seen_by_callbacks if with_data else {})}
+        at_begin, at_end = self._seen_by_callbacks if with_data else ({}, {})
         if context:
-            context.call_on_fit_task_begin(**arguments)
+            context.call_on_fit_task_begin(estimator=self._search, **at_begin)
         yield context
         if context:
-            context.call_on_fit_task_end(**arguments)
+            context.call_on_fit_task_end(estimator=self._search, **at_end)
 
     def evaluate(
         self, parallel: Parallel, batch: Sequence[Candidate], done: int, total: int, context: Any
@@ -70,7 +74,7 @@ class Validation:
                 }
                 if context:  # made first, as the tasks that are sent off are pickled with them all
                     own = context.subcontext("candidate-split-evaluation", number * count + fold)
-                    arguments |= {"caller": search, "callback_ctx": own}
+                    arguments |= {"caller": search, "callback_ctx": own, **self._callback_arguments}
                 tasks.append(arguments)
         fits = parallel(
             delayed(private.fit_and_score)(clone(search.estimator), self.X, self.y, **arguments)
