@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Small matrices only lose from BLAS threads, more so beside other test processes.
@@ -31,6 +32,18 @@ class Recorder:
 @pytest.fixture(scope="session")
 def record():
     return Recorder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Spare the garbage collector from searching the imported libraries again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.hookimpl(wrapper=True)

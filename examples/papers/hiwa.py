@@ -1,6 +1,7 @@
 """Tables I and II of Hiwa, Hiroyasu and Miki: the hybrid and its GA alone, in 10 variables.
 
-Run ``python -m examples.papers.hiwa``, with ``--quick`` for 2 runs in place of 30.
+Run ``python -m examples.papers.hiwa``, with ``--quick`` for 2 runs in place of 30, in which
+the GA alone is cut short.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from .hiwa_functions import FUNCTIONS, HiwaFunction
 # Section V-A. The population and the two relative tolerances there are the defaults.
 HYBRID: dict[str, Any] = {"direct_target": 1e-3, "ga_target": 1e-4, "xtol": 1e-3}
 GA_ALONE: dict[str, Any] = {"stages": "ga", "f_target": 1e-6, "maxfev": 10**6}
+QUICK_GA_BUDGET = 10**4  # to the end, the GA alone takes longer than all the rest
 
 VALUE_COLUMNS = ("DIRECT", "GA", "SQP (hybrid)", "GA alone")
 COUNT_COLUMNS = ("DIRECT", "GA", "SQP", "hybrid", "GA alone")
@@ -41,13 +43,13 @@ class Run(NamedTuple):
     counts: list[int]
 
 
-def run(function: HiwaFunction, seed: int) -> Run:
+def run(function: HiwaFunction, seed: int, ga_budget: int = GA_ALONE["maxfev"]) -> Run:
     """Run the hybrid, and then the GA alone, with the paper's settings."""
     hybrid, alone = (
         oc.minimize_hybrid(
             function.fun, bounds=function.bounds(), rng=seed, vectorized=True, **settings
         )
-        for settings in (HYBRID, GA_ALONE)
+        for settings in (HYBRID, GA_ALONE | {"maxfev": ga_budget})
     )
     return Run(
         [*(stage.fun for stage in hybrid.stages), alone.fun],
@@ -84,9 +86,15 @@ def format_table(
 def main(argv: Sequence[str] | None = None) -> None:
     """Print both tables, and the hybrid's cost as a multiple of the paper's."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="2 runs in place of 30")
-    n_runs = 2 if parser.parse_args(argv).quick else 30
-    runs = {name: [run(f, seed) for seed in range(n_runs)] for name, f in FUNCTIONS.items()}
+    parser.add_argument("--quick", action="store_true", help="2 runs, and a short GA alone")
+    quick = parser.parse_args(argv).quick
+    n_runs, ga_budget = (2, QUICK_GA_BUDGET) if quick else (30, GA_ALONE["maxfev"])
+    if quick:
+        print(f"The GA alone stops after {ga_budget:,} evaluations, long before the paper's.\n")
+    runs = {
+        name: [run(function, seed, ga_budget) for seed in range(n_runs)]
+        for name, function in FUNCTIONS.items()
+    }
     values = {name: [one.values for one in runs[name]] for name in runs}
     counts = {name: [one.counts for one in runs[name]] for name in runs}
 

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import joblib
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -19,6 +20,24 @@ NEAR_TARGET = np.array([280.0, 1160.0])
 @pytest.fixture(scope="module")
 def simulator():
     return design.Simulator(0.5)
+
+
+@pytest.fixture(scope="module")
+def solved():
+    return {}
+
+
+@pytest.fixture
+def _shared_solves(solved, monkeypatch):
+    """Solve each film once, as the cases try many of the same designs."""
+    solve = design.solve_flight
+
+    def solve_once(*arguments):
+        if (key := joblib.hash(arguments)) not in solved:
+            solved[key] = solve(*arguments)
+        return solved[key]
+
+    monkeypatch.setattr(design, "solve_flight", solve_once)
 
 
 def flight_at(height, pitch=170, roll=0, stiffness=(1, 1, 1), suction=3):
@@ -89,6 +108,7 @@ def test_a_failed_solve_is_a_hidden_constraint(simulator, monkeypatch):
     assert outcome.result.x[1] >= 1120
 
 
+@pytest.mark.usefixtures("_shared_solves")
 def test_strict_case_reaches_the_target_with_fewer_solves(simulator):
     outcome = study.run_case(study.CASES["strict"], simulator, maxfev=200)
     assert_allclose([design.readings(flight)[0] for flight in outcome.flights], 5, atol=0.4)
@@ -102,6 +122,7 @@ def test_strict_case_reaches_the_target_with_fewer_solves(simulator):
     assert outcome.result.partition.sides.min() > study.TOLERANCE / 3
 
 
+@pytest.mark.usefixtures("_shared_solves")
 def test_command_reports_every_case_and_draws_the_pictures(tmp_path, capsys):
     main(["--maxfev", "20", "--refinement", "0.5", "--output", str(tmp_path)])
     results = json.loads((tmp_path / "results.json").read_text())
@@ -117,6 +138,7 @@ def test_command_reports_every_case_and_draws_the_pictures(tmp_path, capsys):
         assert imread(tmp_path / f"{name}.png").std() > 0.05
 
 
+@pytest.mark.usefixtures("_shared_solves")
 def test_command_copes_with_no_feasible_design(tmp_path, capsys):
     main(["--maxfev", "1", "--cases", "strict", "--refinement", "0.5", "--output", str(tmp_path)])
     assert "no feasible design" in capsys.readouterr().out
