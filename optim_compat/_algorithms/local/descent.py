@@ -155,7 +155,7 @@ class Descent:
             longest_first_step=1.0 if n_checks else self._longest_first_step,
             is_careful=n_checks > 0,
             rival=self._rival,
-            follows_noise=True,
+            is_plain=False,
             expects_noise=bool(start.noise or start.constraint_spacing),
             secants=self._secants,
         )

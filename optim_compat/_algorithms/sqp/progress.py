@@ -21,7 +21,7 @@ _OUTGROWN_WITH_A_GRADIENT = 1e3  # no differences depend on them, and a new star
 _CENTRAL = 100  # times a forward difference's step: that of a central one, and the stride at which
 # forward differences begin to mislead
 _CENTRAL_IF_IMPRECISE = 3  # the latter where steps are long anyway
-_LONGEST_LINE_SEARCH = 10  # SLSQP then takes the step, however bad
+LONGEST_LINE_SEARCH = 10  # SLSQP then takes the step, however bad
 _MARGIN = 1e-11  # of a scaled inequality
 _NO_GAIN = 1e-13  # relative
 _NO_RESTORATION = 0.9  # of the last violation
@@ -126,7 +126,7 @@ class Progress:
         least_gain = _NO_GAIN * abs(fun) + (0 if errors is None else _ERRORS_FORGIVEN * errors[0])
         is_idle = gain <= least_gain and violation >= _NO_RESTORATION * self.violation
         self._n_idle = self._n_idle + 1 if is_idle else 0
-        self._n_failures += self.n_trials > _LONGEST_LINE_SEARCH
+        self._n_failures += self.n_trials > LONGEST_LINE_SEARCH
         self._was_whole, self.n_trials = self.n_trials <= 2, 0
         self._stride = float(step.max())
         self._is_central |= self._is_short() or (is_idle and errors is not None)

@@ -11,6 +11,7 @@ from ..._core.algorithm import END_OF_ITERATION, Problem, Steps
 from ..._core.arrays import Array
 from ..relay import quietly
 from ..solution import Derivatives, Solution
+from .line_search import LineSearch
 from .outputs import Outputs
 from .precision import Precision
 from .progress import Progress
@@ -36,8 +37,11 @@ class Sqp:
         Whether to use central differences throughout, and to aim just inside each inequality.
     rival
         A value from elsewhere. The search gives up once it is too slow to reach it.
-    follows_noise, expects_noise
-        Whether to suit the differences to the outputs' precision, and to measure that at once.
+    is_plain
+        Whether to take the outputs for exact and smooth, as the hybrid's paper does. Otherwise the
+        differences suit their precision, and line searches cross kinks.
+    expects_noise
+        Whether to measure the precision at once.
     secants
         Those of earlier searches nearby, to which this one's are added.
     """
@@ -52,17 +56,18 @@ class Sqp:
         longest_first_step: float = 1.0,
         is_careful: bool = False,
         rival: float = math.inf,
-        follows_noise: bool = False,
+        is_plain: bool = True,
         expects_noise: bool = False,
         secants: Secants | None = None,
     ) -> None:
         self._outputs = Outputs(problem, start, np.ones(start.size) if scales is None else scales)
-        self._precision = Precision(problem, self._outputs, follows_noise, expects_noise)
+        self._precision = Precision(problem, self._outputs, not is_plain, expects_noise)
         self._tolerance, self._is_careful = tolerance, is_careful
         self._progress = Progress(self._outputs, self._precision, tolerance, rival, is_careful)
         self._longest_first_step = longest_first_step
         self._secants = Secants() if secants is None else secants
         self._is_constrained = bool(problem.constraints)
+        self._crosses_kinks = not (is_plain or self._is_constrained)
         self.has_slopes = False
 
     @property
@@ -126,13 +131,16 @@ class Sqp:
         bounds = Bounds(outputs.lower, outputs.upper)
         solver = slsqp(progress.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
         answer, z, values = None, progress.z, progress.values
+        line = LineSearch(
+            outputs, progress, lambda f: solver.send(_scaled(np.array([f]), norms))[0]
+        )
         with contextlib.closing(solver):
             while True:
                 try:
                     trial, wants_slopes = solver.send(answer)
                 except StopIteration as end:
                     return end.value in _NO_DESCENT_LEFT and progress.violation == 0
-                trial = np.minimum(np.maximum(trial, outputs.lower), outputs.upper)
+                trial = np.minimum(np.maximum(line.meant(trial), outputs.lower), outputs.upper)
                 if not np.isfinite(trial).all():
                     return False
                 if not (is_new := (trial != progress.z).any()):
@@ -147,6 +155,8 @@ class Sqp:
                         return False
                     if self._is_constrained and progress.blows_up(trial, values):
                         values = np.full(outputs.size, np.nan)
+                    if self._crosses_kinks and self._precision.errors is None and not wants_slopes:
+                        z, values = yield from line.finish(z, values)
                 if not wants_slopes:
                     progress.n_trials += 1
                     answer = _scaled(progress.shown(values, is_new), norms)
