@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.optimize import rosen
 
 import optim_compat as oc
 
@@ -38,11 +37,12 @@ def test_it_is_auto_and_a_large_cap_changes_nothing():
     ("limits", "cap"),
     [
         ({"maxfun": 50}, 50),
-        ({"maxiter": 1, "polish": False}, 60),
-        ({"maxiter": 0, "popsize": 1, "polish": False}, 5),
-        ({"maxiter": 4, "popsize": 3, "polish": False}, 30),
-        ({"maxiter": 4, "init": np.zeros((7, 2)), "polish": False}, 35),
-        ({"maxiter": 10, "no_local_search": True}, 41),
+        ({"maxiter": 1}, 60),
+        ({"maxiter": 0, "popsize": 1}, 5),
+        ({"maxiter": 4, "popsize": 3}, 30),
+        ({"maxiter": 4, "init": np.zeros((7, 2))}, 35),
+        ({"maxiter": 10, "visit": 2.0}, 41),
+        ({"maxiter": 10, "callback": lambda x, f, context: None}, 41),
         ({"options": {"maxfev": 40}}, 40),
         ({"options": {"maxev": 40, "maxfev": None}}, 40),
         ({"options": {"maxiter": 1}, "n": 8}, 208),
@@ -53,24 +53,6 @@ def test_limits_on_cost_are_caps(limits, cap, record):
     result = solve(fun := record(ripples), BOX, **limits)
     assert result.nfev == len(fun.points) == cap
     assert f"{cap} evaluations" in result.message
-
-
-@pytest.mark.parametrize(
-    ("limits", "enough"),
-    [
-        ({"maxiter": 1, "popsize": 5}, 20),
-        ({"maxiter": 5, "visit": 2.0}, 21),
-        ({"maxiter": 5, "callback": lambda x, f, context: None}, 21),
-    ],
-)
-def test_a_small_maxiter_still_gets_its_local_search(limits, enough):
-    result = solve(rosen, BOX, x0=[-1, 1], **limits)
-    assert result.success
-    assert result.fun < 1e-6
-    assert enough < result.nfev < enough + 200
-    assert f"{enough} evaluations" in result.message
-    falling = itertools.count(0, -1)
-    assert solve(lambda x: next(falling), BOX, **limits).nfev <= enough + 200
 
 
 def test_an_initial_population_gives_the_start():
@@ -93,7 +75,7 @@ def test_an_initial_population_gives_the_start():
 )
 def test_a_function_written_for_an_open_box(func, least):
     result = solve(func, [(0, 3)] * 2, maxfun=100)
-    assert np.isnan(result.history.fun).any()
+    assert f"{np.isnan(result.history.fun).sum()} of 100 evaluations gave no" in result.message
     assert result.fun == pytest.approx(least, abs=1e-4)
 
 

@@ -32,8 +32,8 @@ _VALID = {
 
 # SciPy's defaults.
 _MAXITER, _POPSIZE, _LEAST_POPULATION, _SHGO_SAMPLES, _SHGO_F_TOL = 1000, 15, 5, 100, 1e-4
-_DESCENT_CALLS = 100
-"""Calls per variable allowed for a local search, which `maxiter` caps in none of the solvers."""
+_SHGO_DESCENTS = 100
+"""Calls per variable allowed for the descents in one iteration of shgo, which does not cap them."""
 
 
 class GlobalArguments:
@@ -73,26 +73,21 @@ class GlobalArguments:
         self._read_shgo_options(_as_dict("options", given))
         self._read_minimizer_kwargs(_as_dict("minimizer_kwargs", given))
 
-    def calls_of_maxiter(self, n_free: int, solver: str | None) -> float:
-        """Return what `maxiter` of `solver`'s iterations cost, without their local searches."""
-        given = self._given
-        if not given.keys() & {"maxiter", "popsize"}:
-            return math.inf
-        maxiter = read_limit("maxiter", given.get("maxiter", _MAXITER), 0)
-        if solver == ANNEALING:
-            return 1 + maxiter * 2 * n_free
-        size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
-        size = size if self._population is None else len(self._population)
-        return (1 + maxiter) * max(size, _LEAST_POPULATION)
-
     def cap_on_calls(self, n_free: int, solver: str | None) -> float:
         """Return the least limit on calls, given or implied by what `solver`'s iterations cost."""
-        given, caps, descent = self._given, self._caps.copy(), _DESCENT_CALLS * n_free
+        given, caps, n_free = self._given, self._caps.copy(), max(n_free, 1)
         if self._shgo_iterations < math.inf:
             samples = read_limit("n", given.get("n", _SHGO_SAMPLES))
-            caps.append(self._shgo_iterations * (samples + descent))
-        descends = given.get("polish", True) and not given.get("no_local_search")
-        return min(*caps, self.calls_of_maxiter(n_free, solver) + (descent if descends else 0))
+            caps.append(self._shgo_iterations * (samples + _SHGO_DESCENTS * n_free))
+        if given.keys() & {"maxiter", "popsize"}:
+            maxiter = read_limit("maxiter", given.get("maxiter", _MAXITER), 0)
+            if solver == ANNEALING:
+                caps.append(1 + maxiter * 2 * n_free)
+            else:
+                size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
+                size = size if self._population is None else len(self._population)
+                caps.append((1 + maxiter) * max(size, _LEAST_POPULATION))
+        return min(caps)
 
     def _read_shgo_options(self, options: dict[str, Any]) -> None:
         self._caps += [read_limit(name, options.pop(name, None)) for name in ("maxfev", "maxev")]

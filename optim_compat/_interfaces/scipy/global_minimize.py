@@ -45,11 +45,9 @@ def global_minimize(
     maxfun : int, optional
         Cap on calls of `func`.
     maxiter, popsize : int, optional
-        They allow ``(maxiter + 1) * popsize`` calls per variable, with SciPy's default for the one
+        A cap of ``(maxiter + 1) * popsize`` calls per variable, with SciPy's default for the one
         that is not given. If the other arguments show that the call is ``dual_annealing``'s, it is
-        ``2 * maxiter`` per variable. As SciPy's local searches cost extra, the search then goes on
-        until an iteration ends converged, for at most 100 more calls per variable. It does not
-        with ``polish=False`` or ``no_local_search=True``.
+        ``2 * maxiter`` per variable. SciPy's polish comes on top of that, and ours does not.
     init : array_like, optional
         Its first row is the default of `x0`.
     options : dict, optional
@@ -82,30 +80,20 @@ def global_minimize(
     settings = read_settings(Auto, bounds, given.x0, given.constraints, given.options, args)
     solver = given.solver or (callback.solver if callback else None)
     space = settings.space
-    n_free = max(space.dim, 1)
-    enough = given.calls_of_maxiter(n_free, solver)
     limits = dataclasses.replace(
         settings.limits,
-        maxfun=given.cap_on_calls(n_free, solver),
+        maxfun=given.cap_on_calls(space.dim, solver),
         max_time=min(settings.limits.max_time, given.cap_on_time),
     )
 
     def on_iteration(driver: Driver) -> None:
         if callback and not driver.replaying and callback.asks_to_stop(intermediate_result(driver)):
             driver.stop = Stop(Status.CALLBACK, "The callback function requested stop early.")
-        elif (
-            driver.stop is None
-            and driver.record.nfev >= enough
-            and driver.algorithm.has_converged()
-        ):
-            driver.stop = Stop(
-                Status.MAXFEV, f"Used the {enough} evaluations that maxiter implies."
-            )
 
     if callable(func) and not settings.vectorized:  # a population never lands on a real bound
         is_real = space.free & ~space.integrality
         func = MayFailOnBounds(func, np.where(is_real, [space.lower, space.upper], np.nan))
-    result = run(func, dataclasses.replace(settings, limits=limits), on_iteration, enough)
+    result = run(func, dataclasses.replace(settings, limits=limits), on_iteration)
     if callback and callback.solver == ANNEALING and result.status != Status.CALLBACK:
         callback.asks_to_stop(result)  # it is owed every minimum, also that of a broken iteration
     if given.ignored:
