@@ -15,7 +15,7 @@ from scipy.optimize import OptimizeResult
 
 from .._core import checks
 from .._core.arrays import Array
-from .._core.records import Versioned
+from .._core.versions import Versioned
 from .evaluations import read_variables, valued_points
 
 

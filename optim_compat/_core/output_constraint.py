@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .records import Versioned
+from .versions import Versioned
 
 
 @dataclass(eq=False)

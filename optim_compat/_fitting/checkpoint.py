@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.records import check_format
+from .._core.versions import check_format
 from .._storage.checkpoint_format import line_of, without_torn_line
 from .._storage.locking import append, open_or_refuse
 from .descent import FitProblem

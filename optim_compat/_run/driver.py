@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks
 from .._core.algorithm import (
     END_OF_ITERATION,
     WAIT,
@@ -25,7 +24,8 @@ from .._core.arrays import Array
 from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
 from .._core.stops import ALL_FIXED, EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
 from .._evaluation.engine import Unfinished
-from .._evaluation.objective import Caught, Outcome, WithTruthValues
+from .._evaluation.objective import Caught, Outcome
+from .outcomes import Outcomes
 from .replies import Replies
 from .settings import Settings
 
@@ -34,7 +34,6 @@ _NUMBERS_IN_MEMORY = 120_000_000  # enough for the hybrid's longest run, in 50 v
 _OVERHEAD_PER_POINT = 30  # in numbers; with it, a full history takes a few GB at any dimension
 _FAR_OUT = 30  # sizes of x0 along an unbounded variable; -inf beyond that is an overflow
 _NO_REPLY = Reply(np.empty(0), np.empty(0))
-_NO_OUTPUTS = np.array([math.nan])
 
 
 class Driver:
@@ -73,8 +72,8 @@ class Driver:
         self.on_iteration: Callable[[Driver], None] | None = None
         self._write = write
         self._replies = Replies(settings, self.record, write)
+        self._outcomes = Outcomes(settings, self.record)
         self._has_declared = bool(settings.constraints.declared)
-        self._has_outputs = bool(settings.constraints.outputs)
         self._queue: deque[Key] = deque()  # the current request's points that are not yet out
         self._keys: list[Key] = []
         self._need: Need | None = None
@@ -82,17 +81,16 @@ class Driver:
         self._deadline = math.inf
         self._turn, self._last_turn = 0, math.inf  # counts of the method's requests
         self._waits_at_nfev = -1
-        self._has_warned_of_truth_values = False
 
         if stored is not None:
-            self._take_side_facts(stored)
+            self._outcomes.restore(stored)
         self._take_warm_start()
         problem = self._problem()
         self.algorithm: Algorithm = settings.method(problem, **settings.own_options)
         self._steps = _run_from_start(self.algorithm)
         self.runs_ahead = self.algorithm.stateless or self.algorithm.overlaps
         """Whether the method can have points to give while others are pending."""
-        self._only_stores = not (write or self._has_outputs or self.algorithm.overlaps)
+        self._only_stores = not (write or settings.constraints.outputs or self.algorithm.overlaps)
         self._skip_limit = self.algorithm.skip_limit()
         limits = settings.limits
         budget = limits.maxfev if limits.any_set else self.algorithm.default_maxfev()
@@ -188,10 +186,7 @@ class Driver:
 
     def enter(self, row: int, value: float, outputs: Array | None = None) -> None:
         """Take the value of a pending row without writing it down, as it is stored already."""
-        if self._has_outputs:
-            returned = [_NO_OUTPUTS if outputs is None else outputs]
-            residuals = self.settings.constraints.outputs.residuals(returned)
-            self.record.outputs[self.record.keys[row]] = residuals
+        self._outcomes.judge(self.record.keys[row], outputs)
         if self.record.finish(row, value):
             self._check_target()
 
@@ -229,15 +224,9 @@ class Driver:
             seconds = self.settings.limits.max_time
             self.stop = Stop(Status.MAX_TIME, f"Used max_time={seconds:g} seconds.")
 
-    def answer(self) -> tuple[int | None, float]:
-        """Return the result's row and its value: the best, unless the method prefers another."""
-        record = self.record
-        has_hit_target = record.best_feasible_fun <= self.settings.limits.f_target
-        if not has_hit_target and (answer := self.algorithm.answer()) is not None:
-            row = record.row_of.get(self._replies.keys_for(answer.point[None])[0])
-            if row is not None and record.values[row] < math.inf:
-                return row, record.values[row] if answer.estimate is None else answer.estimate
-        return record.best, math.nan if record.best is None else record.values[record.best]
+    def row_at(self, point: Array) -> int | None:
+        """Return the row of a point that the method gives in its own coordinates."""
+        return self.record.row_of.get(self._replies.keys_for(point[None])[0])
 
     def close(self) -> None:
         """Let go of whatever the algorithm holds open."""
@@ -265,36 +254,14 @@ class Driver:
         )
 
     def _take_with_facts(self, row: int, outcome: Outcome | Unfinished) -> None:
-        facts: dict[str, Any] = {}
-        if isinstance(outcome, float):
-            value, outputs = outcome, None
-        elif isinstance(outcome, Unfinished):
-            value, outputs, key = math.nan, None, self.record.keys[row]
-            if outcome is Unfinished.DIED:
-                facts["died"] = self.record.deaths[key] = True
-            else:
-                facts["timeout"] = self.record.timeouts[key] = self.settings.eval_timeout
-        elif self._has_outputs:
-            value, outputs = outcome
-            self.settings.constraints.check_outputs(outputs, "fun returned")
-            facts["outputs"] = outputs
-        else:
-            (value, facts["gradient"]), outputs = outcome, None
-            self.record.gradients[self.record.keys[row]] = facts["gradient"]
-        self.enter(row, value, outputs)
+        key = self.record.keys[row]
+        value, facts = self._outcomes.unpack(key, outcome)
+        self.enter(row, value, facts.get("outputs"))
         if self.algorithm.overlaps:
-            facts["turn"] = self.record.turns[self.record.keys[row]] = self._turn
+            facts["turn"] = self.record.turns[key] = self._turn
         if self._write is not None:
-            self._write(np.frombuffer(self.record.keys[row]), fun=value, **facts)
-        if isinstance(outcome, WithTruthValues) and not self._has_warned_of_truth_values:
-            self._has_warned_of_truth_values = True
-            checks.warn(outcome.WARNING)  # last, as a filter may raise it
-
-    def _take_side_facts(self, stored: StoredRecord) -> None:
-        self.record.gradients.update(stored.gradients)
-        self.record.jacobians.update(stored.jacobians)
-        for key, returned in stored.constraints.items():
-            self.record.declared[key] = self.settings.constraints.declared.residuals(returned)
+            self._write(np.frombuffer(key), fun=value, **facts)
+        self._outcomes.warn_if_misleading(outcome)
 
     def _take_warm_start(self) -> None:
         if (known := self.settings.warm_start) is not None:
@@ -357,7 +324,7 @@ class Driver:
         """Answer the algorithm's last request and take its next; False if it must wait."""
         self._turn += 1
         try:
-            request = self._steps.send(self._answer())  # type: ignore[arg-type]
+            request = self._steps.send(self._reply())  # type: ignore[arg-type]
         except StopIteration as end:
             self._steps, self._need = _ended(end.value), None
             return self._stop_when_idle(end.value)
@@ -373,7 +340,7 @@ class Driver:
         self._check_time()
         return True
 
-    def _answer(self) -> Reply | None:
+    def _reply(self) -> Reply | None:
         if self._need is None:
             return None
         if self._need is Need.NOTHING:

@@ -118,12 +118,13 @@ class LeavingPartialResult:
             vars(error)["partial_result"] = result_at_any_cost(self._driver, stop)
             if self._may_be_out_of_range(error):
                 has_declared = self._driver.settings.constraints.declared
+                has_start = self._driver.settings.space.x0 is not None
                 means = "bounds or a constraint's keep_feasible=True" if has_declared else "bounds"
                 note = (
                     f"This came after {self._driver.record.nfev} evaluations, the best of which is "
                     "in the error's partial_result. If the function has no value at some points, "
                     f"keep them out with {means}, or pass catch={kind.__name__} to count them as "
-                    f"failed.{self._driver.algorithm.advice}"
+                    f"failed.{self._driver.algorithm.advice if has_start else ''}"
                 )
                 vars(error)["__notes__"] = [*getattr(error, "__notes__", ()), note]
 

@@ -15,7 +15,7 @@ from .._algorithms import find_method
 from .._core import checks
 from .._core.arrays import Array
 from .._core.record import PENDING, SKIPPED, Key, StoredRecord, keys_of, points_of
-from .._core.records import check_format
+from .._core.versions import check_format
 from .._evaluation.objective import pair_type
 from .._storage.checkpoint import Checkpoint
 from .driver import Driver

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -18,8 +19,22 @@ _CUT_SHORT = (Status.CALLBACK, Status.INTERRUPTED)
 
 def intermediate_result(driver: Driver) -> OptimizeResult:
     """Return the best point so far and the counts, in constant time."""
-    best = driver.record.best
-    return _result_at(driver, best, math.nan if best is None else driver.record.values[best])
+    return _result_at(driver, *_best(driver.record))
+
+
+def _best(record: Record) -> tuple[int | None, float]:
+    return record.best, math.nan if record.best is None else record.values[record.best]
+
+
+def _answer(driver: Driver) -> tuple[int | None, float]:
+    """Return the result's row and its value: the best, unless the method prefers another."""
+    record = driver.record
+    has_hit_target = record.best_feasible_fun <= driver.settings.limits.f_target
+    if not has_hit_target and (answer := driver.algorithm.answer()) is not None:
+        row = driver.row_at(answer.point)
+        if row is not None and record.values[row] < math.inf:
+            return row, record.values[row] if answer.estimate is None else answer.estimate
+    return _best(record)
 
 
 def _result_at(driver: Driver, row: int | None, fun: float) -> OptimizeResult:
@@ -43,7 +58,7 @@ def _result_at(driver: Driver, row: int | None, fun: float) -> OptimizeResult:
 
 def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     """Return the result so far. `stop` overrides the driver's reason for stopping."""
-    result = _result_at(driver, *driver.answer())
+    result = _result_at(driver, *_answer(driver))
     record = driver.record
     status, message = stop or driver.stop or _RUNNING
     feasible = not math.isnan(record.best_feasible_fun)
@@ -60,7 +75,7 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     )
     result.update(
         status=int(status),
-        message=" ".join([message, *driver.algorithm.remarks()]) + _count_of_unfinished(record),
+        message=" ".join([message, *driver.algorithm.remarks(), *_counts_of_failures(driver)]),
         success=bool(feasible and is_settled and status not in _CUT_SHORT),
     )
     keeps_history, n_outputs = driver.settings.keep_history, _n_outputs(driver)
@@ -85,16 +100,19 @@ def result_at_any_cost(driver: Driver, stop: Stop) -> OptimizeResult:
     return result
 
 
-def _count_of_unfinished(record: Record) -> str:
-    """Return a sentence for each way in which evaluations never came back."""
-    text = ""
+def _counts_of_failures(driver: Driver) -> Iterator[str]:
+    """Yield a sentence for each way in which evaluations gave no value."""
+    record = driver.record
+    of_all = f"of {record.nfev} evaluations"
     if record.timeouts:
         limit = max(record.timeouts.values())
-        text += f" {len(record.timeouts)} of {record.nfev} evaluations timed out"
-        text += f" (eval_timeout={limit:g})."
+        yield f"{len(record.timeouts)} {of_all} timed out (eval_timeout={limit:g})."
     if record.deaths:
-        text += f" In {len(record.deaths)} of {record.nfev} evaluations the worker died."
-    return text
+        yield f"In {len(record.deaths)} {of_all} the worker died."
+    if driver.settings.keep_history:
+        n_failed = np.count_nonzero(~(np.array(record.values)[record.rows(EVALUATED)] < math.inf))
+        if 0 < (n_others := n_failed - len(record.timeouts) - len(record.deaths)) < record.nfev:
+            yield f"{n_others} {of_all} gave no value."
 
 
 def _n_outputs(driver: Driver) -> int | None:

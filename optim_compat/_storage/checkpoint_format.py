@@ -13,8 +13,8 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.constraints import Constraints
 from .._core.record import Key, StoredRecord, keys_of
-from .._core.records import check_format
 from .._core.space import Space
+from .._core.versions import check_format
 
 _NAME = "optim_compat checkpoint"
 _VERSION = 2  # 1 had no outputs, timeouts, deaths or turns

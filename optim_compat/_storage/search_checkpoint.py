@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.arrays import Array, Indices
-from .._core.records import check_format
+from .._core.versions import check_format
 from .locking import append, open_or_refuse
 
 _FORMAT = 1

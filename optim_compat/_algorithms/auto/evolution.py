@@ -23,7 +23,6 @@ _HOMING_IF_WIDE, _HOMING_IF_NARROW = 1e-2, 1e-4
 
 _LARGEST_POPULATION = 1024
 _PENALTY_GROWTH, _GREATEST_PENALTY = 4, 64  # for wide runs that end at known minima
-_POLISHING_WIDTH = 0.01
 _INTEGER_DEVIATION = 0.25  # of one step, so that a neighbouring value is still tried
 _TRUSTED_AGREEMENT = 0.85  # Kendall's tau at which the model ranks the rest, as in lq-CMA-ES
 _LONGEST_REST = 8  # generations for which a model that keeps failing is not fitted
@@ -62,7 +61,7 @@ class Evolution(Stage):
             elif run.best_value <= findings.value_to_beat:
                 findings.minima.add(findings.best._replace(converged=converged))
                 if not converged:
-                    yield from self.descend(width=_POLISHING_WIDTH)
+                    yield from self.polish()
 
 
 def _round_size(problem: Problem) -> int:

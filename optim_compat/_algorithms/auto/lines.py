@@ -16,7 +16,6 @@ _HALVINGS = 3  # of the variables, to test that their terms add up
 _ADDS_UP = 1e-6  # of the values' spread
 _ADDS_UP_IN_ERRORS = 2
 _FINEST = 1e-9  # of a variable's size
-_POLISHING_WIDTH = 0.01  # so that a descent stays in the dip that the lines chose
 _FORCED_PARABOLAS = 10  # one round in this many refines a dip even if it promises nothing
 _SAMPLES_TO_SEE_DIPS = 20
 _MOST_LOPSIDED = 30  # a bracket with sides more unequal than this is split, not interpolated
@@ -38,7 +37,7 @@ class Lines(Stage):
         for n_rounds in _ROUNDS:
             yield from lines.search(n_rounds)
             if not findings.is_best_at_rest():
-                yield from self.descend(width=_POLISHING_WIDTH)
+                yield from self.polish()
 
     def _is_separable(self) -> Steps[bool]:
         """Test whether moves of two halves of the variables add up, for a few random halvings."""

@@ -1,11 +1,15 @@
 """The ``auto`` method: which stages there are, which open, and when it stops."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from ..._core.algorithm import Problem, Steps
 from ..._core.arrays import Array
 from ..._core.stops import EXHAUSTED, Status, Stop
+from ..direct.minima import MAX_MINIMA
 from ..local import Descending, measure_scales
 from ..relay import in_full
 from ..stages import read_stages
@@ -59,7 +63,20 @@ class Auto(Descending):
         return 10_000 * max(self.space.dim, 1)
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
-        return {**self.report_minima(best_x, best_fun), **super().report(best_x, best_fun)}
+        return {**self._report_minima(best_x, best_fun), **super().report(best_x, best_fun)}
+
+    def _report_minima(self, best_x: Array, best_fun: float) -> dict[str, Any]:
+        """Return ``xl`` and ``funl``: the answer, then the other converged ends."""
+        if math.isnan(best_fun):
+            return {"xl": np.empty((0, best_x.size)), "funl": np.empty(0)}
+        ends = self.findings.minima.converged(self.space.to_unit(best_x))
+        others = [end for end, is_near in ends if not is_near and end.violation == 0]
+        others = sorted(others, key=lambda end: end.fun)[: MAX_MINIMA - 1]
+        points = np.reshape([end.point for end in others], (len(others), self.space.dim))
+        return {
+            "xl": np.vstack([best_x, self.space.to_user(points)]),
+            "funl": np.array([best_fun, *(end.fun for end in others)]),
+        }
 
     def _reason_to_stop(self) -> Stop | None:
         patience = _PATIENCE * self.space.dim

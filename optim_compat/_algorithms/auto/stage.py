@@ -10,6 +10,7 @@ from ..._core.arrays import Array
 from ..local import Descent, Findings
 
 DESCENTS = "sqp"  # the name under which users choose descents and find them counted
+_POLISHING_WIDTH = 0.01  # so that a descent stays in the dip that its stage chose
 
 
 class Stage(abc.ABC):
@@ -43,6 +44,10 @@ class Stage(abc.ABC):
     def has_work(self) -> bool:
         """Say whether it wants a turn now."""
         return True
+
+    def polish(self) -> Steps[bool]:
+        """Descend from the best point, in short steps."""
+        return self.descend(width=_POLISHING_WIDTH)
 
     def descend(
         self, start: Array | None = None, width: float = 1.0, is_first: bool = False

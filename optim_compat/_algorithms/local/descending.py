@@ -9,7 +9,6 @@ from ..._core import checks
 from ..._core.algorithm import Algorithm, Answer, Problem
 from ..._core.arrays import Array
 from ..._core.stops import RUNAWAY, Stop
-from ..direct.minima import MAX_MINIMA
 from ..noise import EPSILON
 from ..solution import Solution
 from ..surrogate.estimates import estimate_near
@@ -59,7 +58,7 @@ class Descending(Algorithm):
             cause = "Noise" if found.is_scattered else "Rounding"
             remarks.append(f"{cause} of about {found.noise:.0e} in fun limits the precision of x.")
             if found.is_scattered and not self.findings.is_noisy:
-                remarks.append("If it is random, noisy=True gives a better estimate.")
+                remarks.append("If it is random, noisy=True estimates fun without the luck.")
         if found.constraint_spacing > tolerance:
             remarks.append(
                 "Constraints are judged as returned; one at its limit has rounding or noise of "
@@ -86,19 +85,6 @@ class Descending(Algorithm):
         return {
             "noise": found.noise or (EPSILON * abs(best_fun) if is_exact else math.nan),
             **fields,
-        }
-
-    def report_minima(self, best_x: Array, best_fun: float) -> dict[str, Any]:
-        """Return ``xl`` and ``funl``: the answer, then the other converged ends."""
-        if math.isnan(best_fun):
-            return {"xl": np.empty((0, best_x.size)), "funl": np.empty(0)}
-        ends = self.findings.minima.converged(self.space.to_unit(best_x))
-        others = [end for end, is_near in ends if not is_near and end.violation == 0]
-        others = sorted(others, key=lambda end: end.fun)[: MAX_MINIMA - 1]
-        points = np.reshape([end.point for end in others], (len(others), self.space.dim))
-        return {
-            "xl": np.vstack([best_x, self.space.to_user(points)]),
-            "funl": np.array([best_fun, *(end.fun for end in others)]),
         }
 
     def _lead_at_the_best(self) -> tuple[Followed, Solution] | None:

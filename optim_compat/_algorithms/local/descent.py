@@ -7,6 +7,7 @@ import numpy as np
 from ..._core.algorithm import END_OF_ITERATION, Need, Problem, Request, Steps
 from ..._core.arrays import Array
 from ..._core.ordering import rank
+from ..._core.space import Space
 from ..noise import Noise
 from ..solution import Derivatives, Solution
 from ..sqp import Secants, Sqp
@@ -105,13 +106,8 @@ class Descent:
                 self._uses_model, self._has_crawled = False, True
                 sizes = np.minimum(sizes, findings.sizes_at(end.point) * _FAR_SMALLER)
                 continue
-            self._is_new, has_stepped = True, False
-            if space.integer.any():
-                moved = yield from _step_integers(self._problem, end)
-                has_stepped = moved is not end
-                is_alone = bool(space.integer.all()) and not findings.is_noisy
-                is_at_rest = not has_stepped and (end.converged or is_alone)
-                end = moved._replace(converged=is_at_rest)
+            self._is_new = True
+            end, has_stepped = yield from self._settle_integers(end)
             # A model's steps were no finer than suited the sizes at its start.
             has_shrunk = (findings.sizes_at(end.point) < sizes_before / _FAR_SMALLER**2).any()
             is_unmoved = not (has_stepped or has_shrunk)
@@ -126,17 +122,27 @@ class Descent:
             findings.note_noise(end)
             if is_done:
                 break
-            travelled = (np.abs(end.point - before.point) / sizes)[space.open].max(initial=0.0)
             if self._uses_model:
                 n_checks += not has_stepped
-            elif travelled > _FAR_TRAVEL:
-                sizes = np.where(space.open, sizes * travelled, sizes)
+            elif (travel := _travel(space, before, end, sizes)) > _FAR_TRAVEL:
+                sizes = np.where(space.open, sizes * travel, sizes)
             else:
                 sizes, old_sizes = findings.sizes_at(end.point), sizes
                 has_shrunk = (sizes < old_sizes / _FAR_SMALLER).any()
                 n_checks += not (is_check and (has_shrunk or has_stepped))
                 self._uses_model = self._has_crawled  # which then checks SQP's end
         return True
+
+    def _settle_integers(self, end: Solution) -> Steps[tuple[Solution, bool]]:
+        """Return the end after steps of its integers, and whether any of those helped."""
+        is_integer = self._problem.space.integer
+        if not is_integer.any():
+            return end, False
+        moved = yield from _step_integers(self._problem, end)
+        has_stepped = moved is not end
+        is_alone = bool(is_integer.all()) and not self._findings.is_noisy
+        is_at_rest = not has_stepped and (end.converged or is_alone)
+        return moved._replace(converged=is_at_rest), has_stepped
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
         problem, findings = self._problem, self._findings
@@ -182,6 +188,11 @@ class Descent:
     def _should_end(self, best: Solution) -> bool:
         self._findings.note_noise(best)
         return self._is_known(best) or self._is_crawling()
+
+
+def _travel(space: Space, start: Solution, end: Solution, sizes: Array) -> float:
+    """Return the longest move along an unbounded variable, in its sizes."""
+    return float((np.abs(end.point - start.point) / sizes)[space.open].max(initial=0.0))
 
 
 def _step_integers(problem: Problem, best: Solution) -> Steps[Solution]:

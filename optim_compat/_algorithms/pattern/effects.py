@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.arrays import Array
-from ..._core.records import Versioned
+from ..._core.versions import Versioned
 from .patterns import Patterns
 
 # A flatter law would take a pattern from its largest step to its smallest within a level or two.

@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..._algorithms.surrogate.parameters import Range
 from ..._core import checks
-from ..._core.records import check_format
+from ..._core.versions import check_format
 from ..._run.options import read_seed
 from ..._tuning.planning import Plan, Planner, extend, revise
 from ..._tuning.trials import Trial

@@ -12,7 +12,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from ..._algorithms.surrogate.parameters import Range
-from ..._core.records import check_format
+from ..._core.versions import check_format
 from ..._tuning.trials import Setting, State, Trial
 from .distributions import number_of, range_of
 

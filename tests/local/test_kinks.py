@@ -1,0 +1,55 @@
+"""Penalties and absolute values, whose minima lie on a kink."""
+
+import numpy as np
+
+import optim_compat as oc
+from optim_compat._algorithms.sqp.line_search import LineSearch
+
+N = 8
+
+
+def penalised_bowl(seed, weight=1e3):
+    """Return a bowl with an exact penalty on two equalities, whose minimum is 100."""
+    rng = np.random.default_rng(seed)
+    rows, best, widths = rng.normal(size=(2, N)), rng.uniform(-3, 3, N), rng.uniform(0.1, 10, N)
+
+    def fun(x):
+        offset = x - best
+        return 100 + rows[0] @ offset + widths @ offset**2 + weight * np.abs(rows @ offset).sum()
+
+    return fun
+
+
+def least_deviations(seed):
+    """Return the sum of a linear fit's absolute errors, whose minimum is 0."""
+    rng = np.random.default_rng(seed)
+    rows, best = rng.normal(size=(3 * N, N)) * np.logspace(-1, 1, N), rng.uniform(-3, 3, N)
+    return lambda x: np.abs(rows @ (x - best)).sum()
+
+
+def run(fun, **options):
+    return oc.minimize_local(fun, np.ones(N), bounds=[(-5, 5)] * N, rng=0, **options)
+
+
+def test_descents_follow_a_kink_to_its_minimum():
+    values = [run(penalised_bowl(seed), maxfev=60 * N).fun for seed in range(5)]
+    assert np.median(values) < 100 + 1e-3
+
+
+def test_descents_cross_many_kinks():
+    values = [run(least_deviations(seed), maxfev=100 * N).fun for seed in range(5)]
+    assert np.median(values) < 1e-3
+
+
+def test_slsqp_is_led_to_the_end_of_each_line_search(monkeypatch):
+    """This rests on how SciPy's SLSQP shortens a step."""
+    lead_to, misses = LineSearch._lead_to, []
+
+    def watched(line, length):
+        lead_to(line, length)
+        misses.append(np.abs(line._asked - line._end).max() / np.abs(length * line._step).max())
+
+    monkeypatch.setattr(LineSearch, "_lead_to", watched)
+    run(penalised_bowl(0), maxfev=40 * N)
+    assert len(misses) > 3
+    assert np.median(misses) < 1e-6
