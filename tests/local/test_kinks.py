@@ -20,11 +20,11 @@ def penalised_bowl(seed, weight=1e3):
     return fun
 
 
-def least_deviations(seed):
-    """Return the sum of a linear fit's absolute errors, whose minimum is 0."""
+def penalised_profit(seed):
+    """Return a slope with a steep penalty beyond a limit on each variable, whose minimum is 0."""
     rng = np.random.default_rng(seed)
-    rows, best = rng.normal(size=(3 * N, N)) * np.logspace(-1, 1, N), rng.uniform(-3, 3, N)
-    return lambda x: np.abs(rows @ (x - best)).sum()
+    limits, prices = rng.uniform(-3, 3, N), rng.uniform(1, 2, N)
+    return lambda x: prices @ (limits - x) + 1e4 * np.maximum(x - limits, 0).sum()
 
 
 def run(fun, **options):
@@ -37,8 +37,8 @@ def test_descents_follow_a_kink_to_its_minimum():
 
 
 def test_descents_cross_many_kinks():
-    values = [run(least_deviations(seed), maxfev=100 * N).fun for seed in range(5)]
-    assert np.median(values) < 1e-3
+    values = [run(penalised_profit(seed), maxfev=60 * N).fun for seed in range(5)]
+    assert max(values) < 0.05
 
 
 def test_slsqp_is_led_to_the_end_of_each_line_search(monkeypatch):

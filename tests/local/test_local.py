@@ -1,6 +1,7 @@
 """``local`` in place of SciPy's local minimizers."""
 
 import importlib
+import itertools
 import math
 import warnings
 
@@ -100,16 +101,15 @@ def test_a_start_with_no_value_near_it_ends_the_run():
 
 
 def test_workers_take_fewer_rounds():
-    rounds = []
-    for workers in (1, 8):
-        optimizer = oc.Optimizer(None, "local", x0=np.zeros(4), workers=workers, rng=0)
-        rounds.append(0)
+    rounds = {1: 0, 8: 0}
+    for workers, start in itertools.product(rounds, (0.0, 0.2, 0.4)):
+        optimizer = oc.Optimizer(None, "local", x0=np.full(4, start), workers=workers, rng=0)
         while not optimizer.done:
             points = optimizer.ask(workers)
             optimizer.tell(points, [rosen(x) for x in points])
-            rounds[-1] += 1
+            rounds[workers] += 1
         assert optimizer.result().fun < 1e-10
-    assert rounds[1] < rounds[0] / 2
+    assert rounds[8] < rounds[1] / 2
 
 
 @pytest.mark.filterwarnings("ignore:overflow")
