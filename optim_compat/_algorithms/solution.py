@@ -8,6 +8,7 @@ from .._core.arrays import Array
 from .._core.ordering import Rank, best_first, rank
 
 SIGNIFICANT = 1e-11  # a smaller relative difference in value may be the arithmetic's rounding
+GAIN = 2  # errors, by which a check or a step of an integer must lower the value
 _LESS_VIOLATED = 1e-3  # the relative fall in violation that counts
 
 

@@ -4,19 +4,18 @@ import math
 
 import numpy as np
 
-from ..._core.algorithm import END_OF_ITERATION, Need, Problem, Request, Steps
+from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
-from ..._core.ordering import rank
 from ..._core.space import Space
 from ..noise import Noise
-from ..solution import Derivatives, Solution
+from ..solution import GAIN, Derivatives, Solution
 from ..sqp import Secants, Sqp
 from .findings import Findings
+from .integers import step_integers
 from .scales import first_steps
 from .trust_region import ModelSearch, can_model
 
 _MOST_SQP_CHECKS, _MOST_MODEL_CHECKS = 2, 12  # each but the last has gained
-_GAIN = 2  # errors, by which a check or a step of an integer must lower the value
 # Of a model search's first steps, for each check in turn. Noise hides all but wide ones.
 _CHECK_WIDTHS, _CHECK_WIDTHS_AMID_NOISE = (0.1, 1e-3, 0.01, 1e-4), (0.7, 0.15)
 # SQP's longest first step, in sizes of the variables. One far too long costs a short line search,
@@ -92,12 +91,14 @@ class Descent:
         points = space.snap(start)[None]
         end = Solution.best_of(points, (yield Request(points, Need.VALUE)))
         sizes = np.where(space.open | (findings.scales < 1), findings.sizes_at(end.point), 1.0)
-        n_checks = 0
+        n_checks, has_stepped = 0, False
         while n_checks <= (_MOST_MODEL_CHECKS if self._uses_model else _MOST_SQP_CHECKS):
             if math.isnan(end.fun):
                 return False
             before, is_check = end, n_checks > 0
-            self._leader, sizes_before = self._best_search(), findings.sizes_at(end.point)
+            sizes_before = findings.sizes_at(end.point)
+            # Amid noise, a step of the integers is surer than a comparison of two estimates.
+            self._leader = None if has_stepped and end.is_scattered else self._best_search()
             self._search = search = self._new_search(end, sizes, n_checks)
             end = yield from search.run(self._should_end)
             if math.isnan(end.fun) or self._is_known(end):
@@ -113,7 +114,7 @@ class Descent:
             is_unmoved = not (has_stepped or has_shrunk)
             is_done = (
                 end.fun > self._rival
-                or (is_check and not findings.is_a_gain(end, before, _GAIN * end.noise))
+                or (is_check and not findings.is_a_gain(end, before, GAIN * end.noise))
                 or (isinstance(search, ModelSearch) and search.is_certain and is_unmoved)
                 or findings.has_run_away
             )
@@ -138,7 +139,9 @@ class Descent:
         is_integer = self._problem.space.integer
         if not is_integer.any():
             return end, False
-        moved = yield from _step_integers(self._problem, end)
+        moved = yield from step_integers(
+            self._problem.space, end, self._findings.sizes_at(end.point)
+        )
         has_stepped = moved is not end
         is_alone = bool(is_integer.all()) and not self._findings.is_noisy
         is_at_rest = not has_stepped and (end.converged or is_alone)
@@ -193,24 +196,3 @@ class Descent:
 def _travel(space: Space, start: Solution, end: Solution, sizes: Array) -> float:
     """Return the longest move along an unbounded variable, in its sizes."""
     return float((np.abs(end.point - start.point) / sizes)[space.open].max(initial=0.0))
-
-
-def _step_integers(problem: Problem, best: Solution) -> Steps[Solution]:
-    """Move one integer at a time, in strides that grow with success, until no unit step helps."""
-    space, stride = problem.space, 1
-    axes = np.flatnonzero(space.integer)
-    moves = np.eye(space.dim)[axes] / space.scale[axes, None]
-    while stride:
-        neighbours = space.snap(best.point + stride * np.vstack([moves, -moves]))
-        found = Solution.best_of(neighbours, (yield Request(neighbours, Need.VALUE)))
-        yield END_OF_ITERATION
-        margin = _GAIN * best.noise * best.is_scattered
-        if (
-            found.rank < rank(best.fun - margin, best.violation)
-            and (found.point != best.point).any()
-        ):
-            best = found._replace(noise=best.noise, is_scattered=best.is_scattered)
-            stride = min(2 * stride, 2**60)
-        else:
-            stride //= 2
-    return best
