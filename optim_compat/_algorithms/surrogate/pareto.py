@@ -1,7 +1,6 @@
 """Several objectives: the front, and the region that would improve on it. Rows are points."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..._core.arrays import Array, Indices, Mask
 
@@ -21,6 +20,8 @@ def is_on_front(values: Array) -> Mask:
 
 def shortfalls(values: Array) -> Array:
     """Return by how many ranks each row must gain in every objective to reach the front."""
+    from scipy.stats import rankdata  # here, as it is slow to load and every run loads this module
+
     if not len(values):
         return np.empty(0)
     ranks = rankdata(values, axis=0)
