@@ -9,6 +9,7 @@ import math
 import warnings
 
 import numpy as np
+from scipy.linalg import LinAlgWarning
 from scipy.optimize import nnls
 from scipy.spatial.transform import Rotation
 
@@ -166,5 +167,7 @@ def _least_distance(matrix: Floats, floors: Floats) -> Floats:
     scale = max(floors.max(), 1.0) * _STIFFNESS
     dual = np.vstack([matrix.T, floors / scale])
     target = np.eye(len(dual))[-1]
-    residual = dual @ nnls(dual, target, maxiter=100 * len(matrix))[0] - target
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LinAlgWarning)  # SciPy 1.12, where contacts repeat
+        residual = dual @ nnls(dual, target, maxiter=100 * len(matrix))[0] - target
     return -scale * residual[:-1] / residual[-1]
