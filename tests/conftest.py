@@ -51,3 +51,7 @@ def pytest_pyfunc_call():
     """Let tests share worker processes, which a change of the environment would replace."""
     os.environ.pop("PYTEST_CURRENT_TEST", None)
     return (yield)
+
+
+def pytest_unconfigure():
+    gc.unfreeze()  # else manifold reports the solids of test modules as leaked

@@ -237,7 +237,9 @@ def test_performance_term_sees_the_poses_and_is_added():
 
 
 @pytest.mark.parametrize("step", [0.05, 0.5, 1.5, 3])
-def test_effect_of_moving_a_ball_is_all_but_the_lens(step):
+def test_effect_of_moving_a_ball_is_all_but_the_lens(step, monkeypatch):
+    if step < 0.1:  # so few of the usual points leave the ball that chance alone errs by 8%
+        monkeypatch.setattr("examples.layout.effects._N_POINTS", 8**5)
     lens = math.pi * (4 + step) * max(2 - step, 0) ** 2 / 12
     effect = geometric_effect(ball(), 0.0, False, step)
     assert effect == pytest.approx(4 / 3 * math.pi - lens, rel=0.1 if step < 0.1 else 0.03)

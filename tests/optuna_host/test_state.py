@@ -1,5 +1,6 @@
 """All state comes from the study: resuming, pickling, threads and processes."""
 
+import json
 import pickle
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from scipy.optimize import OptimizeWarning
 import optim_compat as oc
 
 PROGRAM = """
-import sys, optuna, optim_compat as oc
+import json, sys, optuna, optim_compat as oc
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 def storage_at(path):
@@ -28,48 +29,54 @@ def conditional(trial):
 def discrete(trial):
     return (trial.suggest_int("a", 0, 7) - 2) ** 2 + (trial.suggest_int("b", 0, 7) - 5) ** 2
 
-if __name__ == "__main__":
-    path, objective, count = sys.argv[1:]
+while __name__ == "__main__" and (job := sys.stdin.readline()):
+    path, objective, count = json.loads(job)
     sampler = oc.DirectSampler(seed=0)
     study = optuna.load_study(study_name="s", storage=storage_at(path), sampler=sampler)
-    print(flush=True)
-    sys.stdin.read()
-    study.optimize(globals()[objective], n_trials=int(count))
+    print("ready", flush=True)
+    sys.stdin.readline()
+    study.optimize(globals()[objective], n_trials=count)
+    print("done", flush=True)
 """
 program = {"__name__": "program"}
 exec(PROGRAM, program)
 
 
-def run_together(processes, *arguments):
-    command = [sys.executable, "-c", PROGRAM, *map(str, arguments)]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    workers = [subprocess.Popen(command, **pipes) for _ in range(processes)]
-    for worker in workers:
-        worker.stdout.readline()
-        worker.stdout.close()
-    for worker in workers:
-        worker.stdin.close()
-    assert [worker.wait() for worker in workers] == [0] * processes
+@pytest.fixture(scope="module")
+def workers():
+    """Two other processes, started once, as their imports take longer than their trials."""
+    command = [sys.executable, "-c", PROGRAM]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as first, subprocess.Popen(command, **pipes) as second:
+        yield [first, second]
+    assert (first.returncode, second.returncode) == (0, 0)
+
+
+def run_together(workers, path, objective, count):
+    for line, answer in (json.dumps([str(path), objective, count]), "ready\n"), ("go", "done\n"):
+        for worker in workers:
+            print(line, file=worker.stdin, flush=True)
+        assert [worker.stdout.readline() for worker in workers] == [answer] * len(workers)
 
 
 def params_of(study):
     return [trial.params for trial in study.trials]
 
 
-def test_eight_trials_and_eight_in_a_new_process_equal_sixteen(new_study, tmp_path):
+def test_eight_trials_and_eight_in_a_new_process_equal_sixteen(new_study, workers, tmp_path):
     whole = new_study()
     whole.optimize(program["conditional"], n_trials=16)
     path = tmp_path / "study.db"
     parts = new_study(study_name="s", storage=program["storage_at"](str(path)))
     parts.optimize(program["conditional"], n_trials=8)
-    run_together(1, path, "conditional", 8)
+    run_together(workers[:1], path, "conditional", 8)
     assert params_of(parts) == params_of(whole)
 
 
 @pytest.mark.parametrize("name", ["study.db", "study.log"])
-def test_processes_that_share_a_storage(new_study, distinct, tmp_path, name):
+def test_processes_that_share_a_storage(new_study, distinct, workers, tmp_path, name):
     study = new_study(study_name="s", storage=program["storage_at"](str(tmp_path / name)))
-    run_together(2, tmp_path / name, "discrete", 25)
+    run_together(workers, tmp_path / name, "discrete", 25)
     assert distinct(study) >= 49
 
 

@@ -52,8 +52,6 @@ def test_docstrings():
     ("module", "expected"),
     [
         ("quickstart", r"Its error: +[12]\.\d+%.*\nEvaluations: 60"),
-        ("tune_with_optuna", r"Accuracy (0\.9[7-9]|1\.0)"),
-        ("tune_with_sklearn", r"Test accuracy 0\.9[4-9]"),
         ("papers.zhu_bogy", r"ours +(.*)\n +published \1"),
     ],
 )

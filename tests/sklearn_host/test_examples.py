@@ -1,15 +1,23 @@
 """The short examples run, and reach a sensible score."""
 
+import re
 import runpy
 
 import pytest
 
 
-@pytest.mark.parametrize("name", ["tune_with_optuna", "tune_with_sklearn"])
-def test_example(name, capsys):
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("tune_with_optuna", r"Accuracy (0\.9[7-9]|1\.0)"),
+        ("tune_with_sklearn", r"Test accuracy 0\.9[4-9]"),
+    ],
+)
+def test_example(name, expected, capsys):
     runpy.run_module(f"examples.{name}", run_name="__main__")
-    accuracy = capsys.readouterr().out.split(" with ")[0].split()[-1]
-    assert float(accuracy) > 0.95
+    printed = capsys.readouterr().out
+    assert re.search(expected, printed)
+    assert float(printed.split(" with ")[0].split()[-1]) > 0.95
 
 
 @pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
