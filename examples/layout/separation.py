@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 from scipy.linalg import LinAlgWarning
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 from scipy.spatial.transform import Rotation
 
 from examples.layout.contacts import Contacts, find_contacts
@@ -168,6 +168,11 @@ def _least_distance(matrix: Floats, floors: Floats) -> Floats:
     dual = np.vstack([matrix.T, floors / scale])
     target = np.eye(len(dual))[-1]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LinAlgWarning)  # SciPy 1.12, where contacts repeat
-        residual = dual @ nnls(dual, target, maxiter=100 * len(matrix))[0] - target
+        warnings.simplefilter("error", LinAlgWarning)
+        try:
+            weights = nnls(dual, target, maxiter=100 * len(matrix))[0]
+        except (LinAlgWarning, np.linalg.LinAlgError, RuntimeError):
+            # In SciPy 1.12, nnls breaks down on conditions that depend on each other.
+            weights = lsq_linear(dual, target, (0, np.inf), method="bvls").x
+    residual = dual @ weights - target
     return -scale * residual[:-1] / residual[-1]
