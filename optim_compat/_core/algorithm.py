@@ -174,6 +174,13 @@ class Algorithm(abc.ABC):
         """Return when the driver gives up. A skipped point costs little, so it is generous."""
         return SkipLimit(2000 * self.space.dim, 100)
 
+    def reserve(self) -> float:
+        """Return how many evaluations the work in hand may yet need, in a method that `overlaps`.
+
+        If the budget has no more, the driver lets workers idle rather than spend it on other work.
+        """
+        return 0
+
     def has_converged(self) -> bool:
         """Say whether the best point has passed the convergence test, if the search goes on after.
 

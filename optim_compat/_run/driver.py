@@ -30,6 +30,7 @@ from .replies import Replies
 from .settings import Settings
 
 _KNOWN_POINTS_IN_A_ROW = 20_000  # with twice the record's length: a search that goes in circles
+_FRUITLESS_TURNS = 100  # requests for nothing new, after which values that are out must come first
 _NUMBERS_IN_MEMORY = 120_000_000  # enough for the hybrid's longest run, in 50 variables
 _OVERHEAD_PER_POINT = 30  # in numbers; with it, a full history takes a few GB at any dimension
 _FAR_OUT = 30  # sizes of x0 along an unbounded variable; -inf beyond that is an overflow
@@ -80,7 +81,7 @@ class Driver:
         self._known_in_a_row = 0
         self._deadline = math.inf
         self._turn, self._last_turn = 0, math.inf  # counts of the method's requests
-        self._waits_at_nfev = -1
+        self._waits_at_nfev, self._fruitful_turn = -1, 0
 
         if stored is not None:
             self._outcomes.restore(stored)
@@ -294,7 +295,9 @@ class Driver:
 
     def _may_run_ahead(self) -> bool:
         is_waiting = self.record.nfev == self._waits_at_nfev
-        return self.runs_ahead and self.room > 0 and self._turn < self._last_turn and not is_waiting
+        if not self.runs_ahead or is_waiting or self._turn >= self._last_turn:
+            return False
+        return self.room > self.algorithm.reserve()
 
     def _stop_when_idle(self, stop: Stop) -> bool:
         if not self.record.npending:
@@ -333,10 +336,12 @@ class Driver:
             self.record.begin_stage(self.algorithm.stage)
         if request is END_OF_ITERATION:
             self.end_iteration()
-        elif request is WAIT:
-            self._waits_at_nfev = self.record.nfev
-        else:
+        elif request is not WAIT:
             self._enqueue(request.points)
+        if self._queue or not self.record.npending:
+            self._fruitful_turn = self._turn
+        if request is WAIT or self._turn > self._fruitful_turn + _FRUITLESS_TURNS:
+            self._waits_at_nfev, self._fruitful_turn = self.record.nfev, self._turn
         self._check_time()
         return True
 

@@ -129,3 +129,50 @@ def test_threads_share_an_optimizer(method, budget, bounds, bumpy):
     history = optimizer.result().history
     assert len(np.unique(history.x, axis=0)) == len(history.x) > budget / 2
     assert list(history.fun) == [bumpy(x) for x in history.x]
+
+
+def printed_tube(x):
+    diameter, wall = x
+    numbers = 0.025 * diameter * wall + 0.002 * diameter, 2.5e6 / (diameter**2 * wall), x[0] / wall
+    mass, *outputs = (float(f"{number:.6g}") for number in numbers)
+    return mass, outputs
+
+
+def design_tube(maxfev, seed):
+    """Return the result, and how many points were out as each value came, oldest first."""
+    limits = oc.OutputConstraint(-np.inf, [250, 40])
+    options = {"workers": WORKERS, "asynchronous": True, "maxfev": maxfev, "rng": seed}
+    optimizer = oc.Optimizer([(20, 200), (0.5, 10)], constraints=limits, **options)
+    running, counts = [], []
+    while not optimizer.done:
+        if len(running) < WORKERS:
+            running += list(optimizer.ask(WORKERS - len(running)))
+        counts.append(len(running))
+        mass, outputs = printed_tube(x := running.pop(0))
+        optimizer.tell([x], [mass], [outputs])
+    return optimizer.result(), counts
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_free_workers_leave_a_small_budget_to_the_first_descent(seed):
+    assert design_tube(60, seed)[0].fun == pytest.approx(3.5404, abs=1e-3)
+
+
+def test_an_ample_budget_keeps_workers_busy_beside_the_first_descent():
+    result, counts = design_tube(500, 0)
+    assert result.fun == pytest.approx(3.5404, abs=1e-3)
+    assert np.mean(counts[:100]) > 0.85 * WORKERS
+
+
+def test_a_method_that_asks_only_for_known_points_waits_for_those_that_are_out(monkeypatch):
+    class Circling(Algorithm):
+        name, overlaps = "circling", True
+
+        def search(self):
+            for _ in range(10_000):
+                yield Request(np.full((1, 1), 0.5))
+            pytest.fail("The driver never let a value in.")
+
+    monkeypatch.setitem(METHODS, "circling", Circling)
+    optimizer = oc.Optimizer([(0, 1)], "circling", workers=2, asynchronous=True)
+    assert len(optimizer.ask(2)) == 1

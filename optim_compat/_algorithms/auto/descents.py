@@ -3,9 +3,12 @@
 import math
 
 from ..._core.algorithm import END_OF_ITERATION, Steps
+from ..local import find_a_foothold
 from .stage import DESCENTS, Stage
 
 _LOG_WIDTHS = (-1.5, 0.3)  # of the first steps when descending again, relative to the usual
+# Round a start that has no value: few tries and far ones, as the other stages can search too.
+_DISTANCES, _TRIES_FOR_A_VALUE = (0.3, 4), 5
 _PENALTY_GROWTH = 1.5  # for each descent in a row that finds nothing new
 _GREATEST_PENALTY = 8
 _GREATEST_REFINING_PENALTY = 64
@@ -25,6 +28,10 @@ class Refinement(Stage):
 
     def search(self) -> Steps[None]:
         findings, width = self.findings, 1.0
+        if math.isnan(findings.best.fun):
+            yield from find_a_foothold(
+                self.problem, findings, self.rng, _DISTANCES, _TRIES_FOR_A_VALUE
+            )
         while True:
             before = findings.last_gain
             yield from self.descend(width=width, is_first=True)

@@ -10,7 +10,7 @@ from ..._core.algorithm import Problem, Steps
 from ..._core.arrays import Array
 from ..._core.stops import EXHAUSTED, Status, Stop
 from ..direct.minima import MAX_MINIMA
-from ..local import Descending, measure_scales
+from ..local import Descending, can_model, measure_scales
 from ..relay import in_full
 from ..stages import read_stages
 from .coverage import Coverage
@@ -61,6 +61,11 @@ class Auto(Descending):
 
     def default_maxfev(self) -> float:
         return 10_000 * max(self.space.dim, 1)
+
+    def reserve(self) -> float:
+        # SQP leaves most workers free, where a model search has points for them all.
+        is_in_sqp = self.stage == DESCENTS and not can_model(self.problem)
+        return self._schedule.head_start_left() if is_in_sqp else 0
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         return {**self._report_minima(best_x, best_fun), **super().report(best_x, best_fun)}

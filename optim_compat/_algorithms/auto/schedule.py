@@ -73,6 +73,12 @@ class Schedule:
             if (stop := reason_to_stop()) is not None:
                 return stop
 
+    def head_start_left(self) -> float:
+        """Return how many more points the present stage may use alone."""
+        if (account := self._present) is None or account not in self._opening:
+            return 0
+        return max(self._turn_length(account) - account.used, 0)
+
     def _queue(self) -> list[_Account]:
         """Return the stages that want a turn, in order."""
         others = [each for each in self._accounts if each not in self._opening]

@@ -2,17 +2,16 @@
 
 import math
 
-import numpy as np
-
-from ..._core.algorithm import Need, Problem, Request, Steps
+from ..._core.algorithm import Need, Problem, Steps
 from ..._core.stops import Status, Stop
 from ..relay import Relay
 from .descending import Descending
 from .descent import Descent
-from .scales import first_steps, measure_scales
+from .foothold import find_a_foothold
+from .scales import measure_scales
 
 _TRIES_FOR_A_VALUE = 50  # per variable, round a start that has none
-_LOG_DISTANCES = (-2, 2.5)  # of the first and the last of those, in first steps
+_DISTANCES = (0.01, 300)  # of the first and the last of those, in first steps
 
 
 class Local(Descending):
@@ -38,7 +37,7 @@ class Local(Descending):
 
     def _descend(self) -> Steps[Stop]:
         problem, findings = self.problem, self.findings
-        yield from self._find_a_value()
+        yield from find_a_foothold(problem, findings, self.rng, _DISTANCES, _TRIES_FOR_A_VALUE)
         findings.scales[:] = yield from measure_scales(problem, findings.best.point)
         while not math.isnan((before := findings.best).fun):
             descent = Descent(problem, findings, self.rng, is_first=True, polishes=True)
@@ -52,16 +51,3 @@ class Local(Descending):
             "The descent can go no further, but is not known to be at a "
             "minimum. Method 'auto' copes better with kinks and with edges where fun fails.",
         )
-
-    def _find_a_value(self) -> Steps[None]:
-        """Evaluate the start and, while there is no value, points ever further from it."""
-        findings, space = self.findings, self.space
-        start, width = findings.best.point, self.problem.workers
-        yield Request(start[None], Need.VALUE)
-        steps = np.maximum(first_steps(space, findings.scales, start), space.integer / space.scale)
-        for distance in np.logspace(*_LOG_DISTANCES, _TRIES_FOR_A_VALUE * space.dim // width + 2):
-            if not math.isnan(findings.best.fun):
-                return
-            lower = space.snap(findings.best.point - distance * steps)
-            upper = space.snap(findings.best.point + distance * steps)
-            yield Request(self.rng.uniform(lower, upper, (width, space.dim)), Need.VALUE)
