@@ -161,3 +161,20 @@ def test_printed_constraints_with_limits_that_are_not_zero(start):
     assert result.fun == pytest.approx(4 * 0.15 ** (2 / 3), rel=1e-4)
     assert (result.success, result.maxcv) == (True, 0)
     assert "too coarse for feasibility_tol" in result.message
+
+
+def test_an_estimated_answer_is_not_shifted_by_a_well_that_no_quadratic_fits():
+    losses = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        best = rng.uniform(-2, 2, 2)
+
+        def well(x, best=best):
+            return 20 - 10 * np.exp(-np.sum((x - best) ** 2) / 10)
+
+        def measured(x, rng=rng):
+            return well(x) + 0.3 * rng.normal()
+
+        result = oc.minimize_auto(measured, bounds=[(-5, 5)] * 2, maxfev=120, noisy=True, rng=seed)
+        losses.append(well(result.x) - 10)
+    assert np.median(losses) < 0.03

@@ -33,6 +33,8 @@ _SAMPLING_RADIUS = 0.6  # further out, a sample says less of the slope and more 
 
 _NEAR_THE_FLOOR = 10  # floors of variation, within which points that gain nothing count as idle
 _EXPLAINED, _UNEXPLAINED = 2, 5  # errors by which a prediction misses
+# Beyond so many floors, even small misses may shift the model's minimum, and an estimated answer.
+_WIDE, _STRICTNESS_IF_WIDE = 2, 3
 _NOISY_GROWTH, _NOISY_SHRINKAGE = 1.3, 0.8  # gentle, as one miss says little
 _SAMPLES_PER_VISIT = 4  # of the model's minimum, which gains too little to see, but does gain
 _IDLENESS_IF_BLIND = 0.3  # of a point, so that the region has time to grow
@@ -196,6 +198,8 @@ class ModelSearch:
         predicted = [plan.model.change(z) for z in self._region.locate(np.array(points))]
         misses = np.sort(np.abs(values - self._centre.level - predicted))
         miss = misses[(np.count_nonzero(~np.isnan(misses)) - 1) // 2] / self._error(max(predicted))
+        if self._is_noisy and not plan.is_within(_WIDE):
+            miss *= _STRICTNESS_IF_WIDE
         if miss < _EXPLAINED or (plan.is_within(0.5) and miss < math.inf):
             return _NOISY_GROWTH
         is_too_wide = miss > _UNEXPLAINED and (miss == math.inf or not plan.is_within(1))
