@@ -14,7 +14,7 @@ from scipy.optimize import OptimizeResult
 
 from .._core.arrays import Array, Indices
 from .fit import Fit, summarize
-from .model import Model, NoValue, OutOfTime, sum_of_squares
+from .model import MaxTimeReached, Model, NoValue, sum_of_squares
 from .solvers import Solver
 from .starts import Prior
 
@@ -88,7 +88,7 @@ class Descent:
                 workers = model.map if has_workers else None
                 self._take(self._solver.descend(fun, self._problem.prior.guess, workers))
                 self.is_scipys = True
-            except OutOfTime:
+            except MaxTimeReached:
                 self._take_lowest_point()
             except ValueError as error:  # else it is SciPy's refusal of an argument
                 if not (has_failed or isinstance(error, NoValue)):
@@ -125,7 +125,7 @@ class Descent:
             # SciPy refuses residuals or a Jacobian that are not finite.
             with np.errstate(all="ignore"), contextlib.suppress(ValueError):
                 steps()
-        except OutOfTime:
+        except MaxTimeReached:
             self.is_out_of_time = True
 
     def _descend(self, start: Array, n_steps: int) -> OptimizeResult:

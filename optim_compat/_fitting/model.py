@@ -48,7 +48,7 @@ Outcome: TypeAlias = Array | Failure | Unfinished
 Evaluate: TypeAlias = Callable[[list[Array]], list[Outcome]]
 
 
-class OutOfTime(Exception):
+class MaxTimeReached(Exception):
     """Ends a descent when ``max_time`` has passed."""
 
 
@@ -122,7 +122,7 @@ class Model:
     def _fetch(self, points: list[Array]) -> list[Outcome]:
         # Even the shortest fit tries one point, so that it has an answer.
         if self._deadline < math.inf and self.calls and time.monotonic() >= self._deadline:
-            raise OutOfTime
+            raise MaxTimeReached
         self.calls += len(points)
         return self._evaluate([x.copy() for x in points])
 

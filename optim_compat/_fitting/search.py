@@ -56,7 +56,7 @@ class FitOptions:
         return self.restarts == 0 and not has_extras
 
 
-class Findings(NamedTuple):
+class FitOutcome(NamedTuple):
     """What a search has found."""
 
     result: OptimizeResult
@@ -69,7 +69,7 @@ class Findings(NamedTuple):
     is_out_of_time: bool
 
 
-def search(problem: FitProblem, options: FitOptions) -> Findings:
+def search(problem: FitProblem, options: FitOptions) -> FitOutcome:
     """Fit. An exception leaves with the best fit so far as its ``partial_result``."""
     lanes: Lanes[Descent] = Lanes()
     steps = StepLimit(problem.residuals)
@@ -108,7 +108,7 @@ class _Search:
         self._standings: Standings
         self._is_out_of_time = False
 
-    def run(self) -> Findings:
+    def run(self) -> FitOutcome:
         self._check_stored_fits()
         if 0 not in self._ended:
             first = Descent(self._problem, self._model(self._lanes.evaluate))
@@ -120,7 +120,7 @@ class _Search:
         try:
             if self._standings.answer.report.get("status") != STOPPED_BY_CALLBACK:
                 self._look_wider()
-            return self._findings()
+            return self._outcome()
         except BaseException as error:
             best = self._standings.answer
             vars(error)["partial_result"] = OptimizeResult(x=best.x, cost=best.cost, success=False)
@@ -192,7 +192,7 @@ class _Search:
                 f"{best.sum_of_squares:g}, not {now:g}"
             )
 
-    def _findings(self) -> Findings:
+    def _outcome(self) -> FitOutcome:
         standings = self._standings
         answer = standings.answer
         descent = next((d for d in self._descents.values() if d.fit is answer), None)
@@ -210,7 +210,7 @@ class _Search:
         result.njev = None if result.njev is None else counts["njev"]
         is_scipys = descent is not None and descent.is_scipys
         remarks = self._remarks(counts)
-        return Findings(result, standings.distinct(), remarks, is_scipys, self._is_out_of_time)
+        return FitOutcome(result, standings.distinct(), remarks, is_scipys, self._is_out_of_time)
 
     def _remarks(self, counts: Counter[str]) -> str:
         fits, remarks = self._standings.fits, ""

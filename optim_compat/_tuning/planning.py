@@ -1,4 +1,4 @@
-"""Plan the parameters that a running trial has yet to ask for."""
+"""TrialPlan the parameters that a running trial has yet to ask for."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Basis(NamedTuple):
     point: Array
 
 
-class Plan(NamedTuple):
+class TrialPlan(NamedTuple):
     """The settings that a trial has, and those that it is expected to ask for."""
 
     settings: Mapping[str, Setting]
@@ -53,7 +53,7 @@ class Planner:
 
     def plan(
         self, others: Sequence[Trial], trial: Trial, wanted: Mapping[str, Range], attempt: int
-    ) -> Plan:
+    ) -> TrialPlan:
         """Choose the `wanted` parameters of `trial`, and those that are expected to follow them.
 
         `attempt` counts the earlier plans that clashed with another process's.
@@ -67,7 +67,7 @@ class Planner:
             others = [other for row, other in enumerate(others) if row not in rows]
             layout = Layout(self._table, [*others, own])
         if not wanted.keys() & layout.names:
-            return Plan(_centres(wanted))
+            return TrialPlan(_centres(wanted))
 
         space = _space(layout, trial, wanted)
         evidence = _evidence(layout, others, tuner.replays)
@@ -78,12 +78,12 @@ class Planner:
         if point is None:
             point, proposer = tuner.repeat(space, evidence, stream), None
         basis = None if proposer is None else Basis(layout, proposer, point)
-        return Plan(_settings(layout, space, point, trial, wanted), basis)
+        return TrialPlan(_settings(layout, space, point, trial, wanted), basis)
 
 
 def extend(
-    plan: Plan, others: Sequence[Trial], trial: Trial, wanted: Mapping[str, Range]
-) -> Plan | None:
+    plan: TrialPlan, others: Sequence[Trial], trial: Trial, wanted: Mapping[str, Range]
+) -> TrialPlan | None:
     """Return the plan with `wanted` added, if no other trial has any of those parameters.
 
     Nothing is known of them then, and no value of theirs can repeat a trial.
@@ -91,10 +91,10 @@ def extend(
     seen = (names for other in reversed(others) for names in (other.settings, other.intended))
     if not all(map(wanted.keys().isdisjoint, seen)):
         return None
-    return Plan({**plan.settings, **trial.settings, **_centres(wanted)})
+    return TrialPlan({**plan.settings, **trial.settings, **_centres(wanted)})
 
 
-def revise(plan: Plan, trial: Trial, wanted: Mapping[str, Range]) -> Plan | None:
+def revise(plan: TrialPlan, trial: Trial, wanted: Mapping[str, Range]) -> TrialPlan | None:
     """Return a plan for other ranges than were foreseen, if the same models can give one."""
     if plan.basis is None:
         return None
@@ -107,7 +107,7 @@ def revise(plan: Plan, trial: Trial, wanted: Mapping[str, Range]) -> Plan | None
         return None
     settings = _settings(layout, space, point, trial, parts)
     settings |= {name: Setting(settings[name].number, each) for name, each in wanted.items()}
-    return Plan(settings, Basis(layout, proposer, point))
+    return TrialPlan(settings, Basis(layout, proposer, point))
 
 
 def _centres(ranges: Mapping[str, Range]) -> dict[str, Setting]:

@@ -66,9 +66,10 @@ def test_every_module_is_in_a_layer():
 
 
 def test_minimizing_loads_no_other_host():
+    slow = {*HOMES, "scipy.stats"}
     program = (
         "import sys; from optim_compat import *; minimize(sum, bounds=[(0, 1)]); "
-        f"print(sys.modules.keys() & {set(HOMES)})"
+        f"print(sys.modules.keys() & {slow})"
     )
     output = subprocess.check_output([sys.executable, "-c", program], cwd=PACKAGE.parent, text=True)
     assert output.strip() == "set()"

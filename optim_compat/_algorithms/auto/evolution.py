@@ -88,7 +88,7 @@ class _Run:
         self._finest = np.maximum(findings.tolerance, 1.01 * floor)
         self._distribution = Distribution(mean, deviations, floor, size)
         is_modelled = space.dim <= quadratic.MAX_VARIABLES
-        self._model = quadratic.Quadratic(space.dim, size) if is_modelled else None
+        self._model = quadratic.RankingModel(space.dim, size) if is_modelled else None
         self._homing_deviations = deviations * (_HOMING_IF_WIDE if is_wide else _HOMING_IF_NARROW)
         self._n_first = 1  # how many points to evaluate before asking the model
         self._n_failures = self._rest = 0

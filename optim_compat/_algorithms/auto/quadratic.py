@@ -8,7 +8,7 @@ from ..._core.arrays import Array
 MAX_VARIABLES = 25  # a fit costs the sixth power of this
 
 
-class Quadratic:
+class RankingModel:
     """Linear, then with squares, then with products too, as its points allow."""
 
     def __init__(self, n: int, population: int) -> None:

@@ -1,6 +1,6 @@
 """SciPy's SLSQP, with its points yielded and its differences in batches."""
 
-from .progress import FARTHEST
+from .iterates import FARTHEST
 from .search import Sqp
 from .secants import Secants
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from ..._core.algorithm import Steps
 from ..._core.arrays import Array
 from ..solution import SIGNIFICANT
+from .iterates import LONGEST_LINE_SEARCH, Iterates
 from .outputs import Outputs
-from .progress import LONGEST_LINE_SEARCH, Progress
 
 # Shares of the gain that the slope promises: the least that SLSQP accepts, the aim beyond a kink,
 # and the most that shows the line to have bent.
@@ -43,10 +43,10 @@ class LineSearch:
     """
 
     def __init__(
-        self, outputs: Outputs, progress: Progress, answer: Callable[[float], Array]
+        self, outputs: Outputs, iterates: Iterates, answer: Callable[[float], Array]
     ) -> None:
-        self._outputs, self._progress, self._answer = outputs, progress, answer
-        self._asked = self._end = progress.z
+        self._outputs, self._iterates, self._answer = outputs, iterates, answer
+        self._asked = self._end = iterates.z
 
     def meant(self, z: Array) -> Array:
         """Return the point for which one of SLSQP's stands, as rounding may part them."""
@@ -54,12 +54,12 @@ class LineSearch:
 
     def finish(self, z: Array, values: Array) -> Steps[tuple[Array, Array]]:
         """Take SLSQP's trial, and return the point at which it now wants the outputs, and those."""
-        progress = self._progress
-        self._step, self._fun = z - progress.z, float(progress.values[0])
-        self._promise = -float(progress.slopes[0] @ self._step)
+        iterates = self._iterates
+        self._step, self._fun = z - iterates.z, float(iterates.values[0])
+        self._promise = -float(iterates.slopes[0] @ self._step)
         if not SIGNIFICANT * abs(self._fun) < self._promise < math.inf:
             return z, values
-        whole, n_left = self._trial(1.0, values), LONGEST_LINE_SEARCH - progress.n_trials
+        whole, n_left = self._trial(1.0, values), LONGEST_LINE_SEARCH - iterates.n_trials
         if not whole.kept < _ENOUGH or n_left <= 0:
             return z, values
         end = yield from self._shorten(whole, n_left)
@@ -88,11 +88,11 @@ class LineSearch:
         factor = length ** (1 / count)
         for i in range(count):
             self._asked = self._answer(self._fun + self._promise * factor**i * (0.5 / factor - 1))
-        self._end = self._progress.z + length * self._step
-        self._progress.n_trials += count
+        self._end = self._iterates.z + length * self._step
+        self._iterates.n_trials += count
 
     def _evaluate(self, length: float) -> Steps[_Trial]:
-        z = self._progress.z + length * self._step
+        z = self._iterates.z + length * self._step
         return self._trial(length, (yield from self._outputs.at(z[None]))[0])
 
     def _trial(self, length: float, values: Array) -> _Trial:

@@ -11,10 +11,10 @@ from ..._core.algorithm import END_OF_ITERATION, Problem, Steps
 from ..._core.arrays import Array
 from ..relay import quietly
 from ..solution import Derivatives, Solution
+from .iterates import Iterates
 from .line_search import LineSearch
 from .outputs import Outputs
 from .precision import Precision
-from .progress import Progress
 from .secants import Secants
 from .slsqp import slsqp
 
@@ -63,7 +63,7 @@ class Sqp:
         self._outputs = Outputs(problem, start, np.ones(start.size) if scales is None else scales)
         self._precision = Precision(problem, self._outputs, not is_plain, expects_noise)
         self._tolerance, self._is_careful = tolerance, is_careful
-        self._progress = Progress(self._outputs, self._precision, tolerance, rival, is_careful)
+        self._iterates = Iterates(self._outputs, self._precision, tolerance, rival, is_careful)
         self._longest_first_step = longest_first_step
         self._secants = Secants() if secants is None else secants
         self._is_constrained = bool(problem.constraints)
@@ -73,11 +73,11 @@ class Sqp:
     @property
     def best(self) -> Solution:
         best = self._outputs.best
-        return self._precision.describe(best, self._progress.values) if self.has_slopes else best
+        return self._precision.describe(best, self._iterates.values) if self.has_slopes else best
 
     def is_nearly_there(self) -> bool:
         """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
-        return self.has_slopes and self._progress.is_nearly_there()
+        return self.has_slopes and self._iterates.is_nearly_there()
 
     def derivatives(self, point: Array) -> Derivatives | None:
         """Return the latest slopes, and the curvature that their changes show."""
@@ -91,14 +91,14 @@ class Sqp:
         return quietly(self._run(should_end))
 
     def _run(self, should_end: Callable[[Solution], bool]) -> Steps[Solution]:
-        outputs, progress = self._outputs, self._progress
+        outputs, iterates = self._outputs, self._iterates
         z = np.zeros(outputs.real.size)
         values = (yield from outputs.at(z[None]))[0]
         if not np.isfinite(values).all() or not z.size:
             return self.best
         violation = outputs.latest.violation
-        slopes = yield from self._precision.first_slopes(values, progress.difference)
-        progress.begin(z, values, slopes, violation)
+        slopes = yield from self._precision.first_slopes(values, iterates.difference)
+        iterates.begin(z, values, slopes, violation)
         self._note_slopes()
         norms = np.abs(slopes).max(axis=1)
         if norms[0] == 0 and violation == 0:
@@ -109,19 +109,19 @@ class Sqp:
         first_step = first_step.clip(_SHORTEST_FIRST_STEP, self._longest_first_step)
         norms[0] = max(norms[0] / first_step, 1e-300)
 
-        converged = yield from self._iterate(progress, norms, _MAX_ITERATIONS, should_end)
+        converged = yield from self._iterate(iterates, norms, _MAX_ITERATIONS, should_end)
         found = outputs.best
-        if progress.violation > 0 and (found.violation > 0 or progress.values[0] < found.fun):
+        if iterates.violation > 0 and (found.violation > 0 or iterates.values[0] < found.fun):
             # It ended outside, so its gain is of no use until it is moved back onto the limits.
             norms[0] = math.inf
-            back = Progress(outputs, self._precision, self._tolerance, math.inf, self._is_careful)
-            back.begin(progress.z, progress.values, progress.slopes, progress.violation)
+            back = Iterates(outputs, self._precision, self._tolerance, math.inf, self._is_careful)
+            back.begin(iterates.z, iterates.values, iterates.slopes, iterates.violation)
             yield from self._iterate(back, norms, _MAX_RESTORATIONS, lambda _: back.violation == 0)
-        return self.best._replace(converged=converged, is_flat=not progress.slopes[0].any())
+        return self.best._replace(converged=converged, is_flat=not iterates.slopes[0].any())
 
     def _iterate(
         self,
-        progress: Progress,
+        iterates: Iterates,
         norms: Array,
         max_iterations: int,
         should_end: Callable[[Solution], bool],
@@ -129,58 +129,58 @@ class Sqp:
         """Answer SLSQP with the outputs divided by `norms`; return whether it converged."""
         outputs = self._outputs
         bounds = Bounds(outputs.lower, outputs.upper)
-        solver = slsqp(progress.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
-        answer, z, values = None, progress.z, progress.values
+        solver = slsqp(iterates.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
+        answer, z, values = None, iterates.z, iterates.values
         line = LineSearch(
-            outputs, progress, lambda f: solver.send(_scaled(np.array([f]), norms))[0]
+            outputs, iterates, lambda f: solver.send(_scaled(np.array([f]), norms))[0]
         )
         with contextlib.closing(solver):
             while True:
                 try:
                     trial, wants_slopes = solver.send(answer)
                 except StopIteration as end:
-                    return end.value in _NO_DESCENT_LEFT and progress.violation == 0
+                    return end.value in _NO_DESCENT_LEFT and iterates.violation == 0
                 trial = np.minimum(np.maximum(line.meant(trial), outputs.lower), outputs.upper)
                 if not np.isfinite(trial).all():
                     return False
-                if not (is_new := (trial != progress.z).any()):
-                    if wants_slopes and progress.stays():
-                        return progress.violation == 0
-                    z, values = trial, progress.values
-                elif progress.is_wild(trial):
+                if not (is_new := (trial != iterates.z).any()):
+                    if wants_slopes and iterates.stays():
+                        return iterates.violation == 0
+                    z, values = trial, iterates.values
+                elif iterates.is_wild(trial):
                     z, values = trial, np.full(outputs.size, np.nan)
                 elif (trial != z).any():
                     z, values = trial, (yield from outputs.at(trial[None]))[0]
-                    if math.isnan(values[0]) and progress.is_walled_off():
+                    if math.isnan(values[0]) and iterates.is_walled_off():
                         return False
-                    if self._is_constrained and progress.blows_up(trial, values):
+                    if self._is_constrained and iterates.blows_up(trial, values):
                         values = np.full(outputs.size, np.nan)
                     if self._crosses_kinks and self._precision.errors is None and not wants_slopes:
                         z, values = yield from line.finish(z, values)
                 if not wants_slopes:
-                    progress.n_trials += 1
-                    answer = _scaled(progress.shown(values, is_new), norms)
-                    answer[1 : 1 + outputs.n_inequalities] -= progress.margin
+                    iterates.n_trials += 1
+                    answer = _scaled(iterates.shown(values, is_new), norms)
+                    answer[1 : 1 + outputs.n_inequalities] -= iterates.margin
                     continue
                 if is_new:
                     if not np.isfinite(values).all():
                         return False
                     yield END_OF_ITERATION
-                    if (converged := progress.step_to(trial, values)) is not None:
+                    if (converged := iterates.step_to(trial, values)) is not None:
                         return converged
                     if should_end(self.best):
                         return False
-                    progress.note(
-                        (yield from outputs.slopes(trial, values, *progress.difference()))
+                    iterates.note(
+                        (yield from outputs.slopes(trial, values, *iterates.difference()))
                     )
-                    if progress is self._progress:
+                    if iterates is self._iterates:
                         self._note_slopes()
-                answer = _scaled(progress.slopes, norms[:, None])
+                answer = _scaled(iterates.slopes, norms[:, None])
 
     def _note_slopes(self) -> None:
-        outputs, progress = self._outputs, self._progress
-        point = outputs.points(progress.z[None])[0, outputs.real]
-        self._secants.add(point, progress.slopes[0], outputs.scales, progress.shows_curvature)
+        outputs, iterates = self._outputs, self._iterates
+        point = outputs.points(iterates.z[None])[0, outputs.real]
+        self._secants.add(point, iterates.slopes[0], outputs.scales, iterates.shows_curvature)
         self.has_slopes = True
 
 

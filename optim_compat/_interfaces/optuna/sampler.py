@@ -16,7 +16,7 @@ from ..._algorithms.surrogate.parameters import Range
 from ..._core import checks
 from ..._core.versions import check_format
 from ..._run.options import read_seed
-from ..._tuning.planning import Plan, Planner, extend, revise
+from ..._tuning.planning import Planner, TrialPlan, extend, revise
 from ..._tuning.trials import Trial
 from ..._tuning.tuner import Tuner
 from .distributions import range_of, value_of
@@ -40,7 +40,7 @@ class _Course:
     """A trial's plan, as it is `stored`, the `others` it allows for, and the names `kept` to."""
 
     stored: object
-    plan: Plan
+    plan: TrialPlan
     others: Sequence[Trial] | None = None
     kept: set[str] = field(default_factory=set)
 
@@ -119,7 +119,7 @@ class DirectSampler(BaseSampler):
         # The thread's latest course is only a cache of what the study holds.
         course: _Course | None = getattr(self._per_thread, "course", None)
         if (stored := stored_plan(trial)) is None or course is None or course.stored != stored:
-            course = _Course(stored, Plan(read_plan(trial)))
+            course = _Course(stored, TrialPlan(read_plan(trial)))
         given = settings_of(trial, course.kept)
         if course.plan.offers(wanted) and course.plan.foresaw(given):
             course.kept.update(given)

@@ -12,7 +12,7 @@ from ..._core import checks
 from ..._core.arrays import Array
 from ..._evaluation.workers import read_workers
 from ..._fitting.descent import FitProblem
-from ..._fitting.search import Findings, FitOptions, search
+from ..._fitting.search import FitOptions, FitOutcome, search
 from ..._run.options import read_catch, read_eval_timeout, read_seed
 from ..._run.settings import read_path
 from .bridge import adapt_callback
@@ -68,7 +68,7 @@ def read_sides(bounds: Any, size: int) -> tuple[Array, Array]:
     )
 
 
-def fit(problem: FitProblem, ours: FitOptions) -> Findings:
+def fit(problem: FitProblem, ours: FitOptions) -> FitOutcome:
     """Search, and tell `callback` and `verbose`, which saw the first descent, of a better end."""
     found = search(problem, ours)
     result, options = found.result, problem.solver.options

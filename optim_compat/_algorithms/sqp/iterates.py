@@ -33,7 +33,7 @@ _PACE_OVER, _PACES_TO_HOPE = 3, 30  # iterations; a rival further ahead than tha
 _ERRORS_FORGIVEN = 2  # in a line search, which noise would otherwise stall (Berahas et al. 2019)
 
 
-class Progress:
+class Iterates:
     """The latest iterate `z`, with its `values`, `slopes` and `violation`."""
 
     def __init__(
