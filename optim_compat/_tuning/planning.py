@@ -1,4 +1,4 @@
-"""TrialPlan the parameters that a running trial has yet to ask for."""
+"""Plan the parameters that a running trial has yet to ask for."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
