@@ -68,6 +68,9 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
         cause = "satisfies the constraints" if broken else "gave a finite value"
         status = Status.NO_FEASIBLE_POINT
         message = f"No feasible point was found: none {cause}. {message}"
+        if broken and result.maxcv < math.inf:
+            tolerance = driver.settings.constraints.tolerance
+            message += f" x breaks one by {result.maxcv:.2g}; feasibility_tol is {tolerance:g}."
         if not broken and driver.first_caught:  # catch may be hiding a mistake in fun
             message += f" The first exception that catch covered was {driver.first_caught!r}."
     is_settled = status in _SETTLED or (

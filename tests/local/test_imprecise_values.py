@@ -178,3 +178,18 @@ def test_an_estimated_answer_is_not_shifted_by_a_well_that_no_quadratic_fits():
         result = oc.minimize_auto(measured, bounds=[(-5, 5)] * 2, maxfev=120, noisy=True, rng=seed)
         losses.append(well(result.x) - 10)
     assert np.median(losses) < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_is_not_taken_for_rounding_because_it_is_printed(seed):
+    rng = np.random.default_rng(seed)
+
+    def simulate(x):
+        numbers = np.array([x.sum(), x.prod()]) * (1 + 0.003 * rng.normal(size=2))
+        cost, volume = (float(f"{number:.6g}") for number in numbers)
+        return cost, [volume]
+
+    limit = oc.OutputConstraint(8, np.inf)
+    result = oc.minimize_local(simulate, [6, 3, 1], bounds=[(0.5, 9)] * 3, constraints=limit)
+    assert result.noise > 1e-3
+    assert result.x.sum() < 6.3

@@ -13,6 +13,7 @@ from ..sqp import Secants, Sqp
 from .findings import Findings
 from .integers import step_integers
 from .scales import first_steps
+from .trading import Trading
 from .trust_region import ModelSearch, can_model
 
 _MOST_SQP_CHECKS, _MOST_MODEL_CHECKS = 2, 12  # each but the last has gained
@@ -21,6 +22,7 @@ _CHECK_WIDTHS, _CHECK_WIDTHS_AMID_NOISE = (0.1, 1e-3, 0.01, 1e-4), (0.7, 0.15)
 # SQP's longest first step, in sizes of the variables. One far too long costs a short line search,
 # and spares many iterations on an ill-conditioned problem.
 _LONGEST_FROM_THE_START, _LONGEST_FROM_ELSEWHERE = 1e5, 100
+_ROUGHLY = 1e-5  # sizes, to which the real variables follow a trial step of an integer
 _FAR_TRAVEL = 5  # sizes along an unbounded variable, after which SQP needs new scales
 _FAR_SMALLER = 10  # likewise, how many times a size may fall
 
@@ -60,6 +62,7 @@ class Descent:
         self._has_crawled = False
         self._noise = Noise()
         self._secants = Secants()
+        self._trading = Trading(problem.space, self._solve_reals)
         self._leader: ModelSearch | Sqp | None = None
         self._search: ModelSearch | Sqp | None = None
 
@@ -136,16 +139,31 @@ class Descent:
 
     def _settle_integers(self, end: Solution) -> Steps[tuple[Solution, bool]]:
         """Return the end after steps of its integers, and whether any of those helped."""
-        is_integer = self._problem.space.integer
+        problem, is_integer = self._problem, self._problem.space.integer
         if not is_integer.any():
             return end, False
-        moved = yield from step_integers(
-            self._problem.space, end, self._findings.sizes_at(end.point)
-        )
+        moved = yield from step_integers(problem.space, end, self._findings.sizes_at(end.point))
+        may_be_tied = problem.constraints and not is_integer.all()
+        if may_be_tied and moved is end and end.is_feasible and end.fun <= self._rival:
+            moved = yield from self._trading.run(end)
         has_stepped = moved is not end
         is_alone = bool(is_integer.all()) and not self._findings.is_noisy
         is_at_rest = not has_stepped and (end.converged or is_alone)
         return moved._replace(converged=is_at_rest), has_stepped
+
+    def _solve_reals(self, start: Array) -> Steps[Solution]:
+        findings = self._findings
+        sizes = findings.sizes_at(start)
+        search = Sqp(
+            self._problem,
+            start,
+            np.maximum(findings.tolerance, _ROUGHLY * sizes),
+            scales=sizes,
+            rival=findings.value_to_beat,
+            is_plain=False,
+            expects_noise=bool(findings.noise),
+        )
+        return search.run()
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
         problem, findings = self._problem, self._findings

@@ -136,8 +136,6 @@ class Findings:
 
     def doubt(self, found: Solution, other: Solution) -> float:
         """Return by how much luck alone may make a value seem lower than an estimate."""
-        if self.is_noisy and found.is_estimate:  # the answer should be the likelier of the two
-            return found.doubt
         return other.doubt + (found.doubt or LUCK * other.noise * other.is_estimate)
 
     @contextlib.contextmanager

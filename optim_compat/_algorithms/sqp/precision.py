@@ -17,6 +17,8 @@ _PROBES = (1e-4, 3e-3, 0.1)
 _JUMP = 1e3  # a slope of this many times the value, per size, may be noise
 _SMOOTH = 0.01  # it is not, if the first difference changed it less than this share of a probe
 _SIGNIFICANT = 1e-4  # of a probe's change; a smaller third difference may be the function's own
+# Slopes should foretell a probe's change to within this share of it, and these spacings.
+_FORETOLD, _FORETOLD_IN_SPACINGS = 0.05, 4
 _STEP = 2.0  # times the root of error over curvature, which gives the least error in a slope
 _TYPICAL_SLOPE = 0.01  # the least to assume, in values per size
 _LONGEST_STEP = 0.03
@@ -43,6 +45,8 @@ class Precision:
         self._is_wanted = is_wanted and not problem.has_gradient
         self._is_expected = is_expected
         self._noises: dict[int, Noise] = {}
+        self._probe: tuple[Array, Array] | None = None
+        """The step that was taken to read the digits, and the outputs there."""
         self.errors: Array | None = None
         self.margins = self._offsets = self._slopes = np.empty(0)
 
@@ -107,7 +111,34 @@ class Precision:
                 yield from self._measure(values, slopes, step, is_complete=True)
             if not self._noises:
                 return slopes
-        return (yield from outputs.slopes(z, values, *difference()))
+        slopes = yield from outputs.slopes(z, values, *difference())
+        if (yield from self._finds_scatter_in_digits(values, slopes)):
+            return (yield from outputs.slopes(z, values, *difference()))
+        return slopes
+
+    def _finds_scatter_in_digits(self, values: Array, slopes: Array) -> Steps[bool]:
+        """Test whether printed outputs are noisy too, if the slopes do not explain the probe."""
+        if self._probe is None:
+            return False
+        stride, first = self._probe
+        rounded = {i: noise for i, noise in self._noises.items() if not noise.is_scattered}
+        returned, least = values + self._offsets, np.full(values.size, np.inf)
+        for i, noise in rounded.items():
+            least[i] = _FORETOLD_IN_SPACINGS * noise.spacing(returned[i])
+        misses = np.abs(first - values - slopes @ stride)
+        if not (misses > least + _FORETOLD * np.abs(slopes) @ np.abs(stride)).any():
+            return False
+        errors = yield from self._third_differences(values, stride, first)
+        is_scattered = (errors > least) & (errors > _FORETOLD * misses) & (errors < np.inf)
+        for i in np.flatnonzero(is_scattered).tolist():
+            rounded[i].add_probe(returned[i], max(errors[i], misses[i] / math.sqrt(2)))
+        self.update(values)
+        return bool(is_scattered.any())
+
+    def _third_differences(self, values: Array, stride: Array, first: Array) -> Steps[Array]:
+        """Take two more strides, and return the error of one value that would explain them."""
+        second, third = yield from self._outputs.at(np.outer((2, 3), stride))
+        return np.asarray(np.abs(third - 3 * second + 3 * first - values) / math.sqrt(20))
 
     def _suspects(self, values: Array, slopes: Array) -> Mask:
         sizes = np.abs(values + self._offsets)
@@ -129,6 +160,7 @@ class Precision:
             first = (yield from outputs.at((stride := distance * direction)[None]))[0]
             if first[0] != values[0] or (first[1:] != values[1:]).any():
                 break
+        self._probe = (stride, first) if distance == _PROBES[0] else None
         self._read(values, noises, is_arbitrary=False)
         self._read(first, noises, is_arbitrary=True)
         changes, steepest = np.abs(first - values), np.abs(slopes).max(axis=1)
@@ -136,8 +168,7 @@ class Precision:
         is_blind = (steepest == 0) & (changes > 0) & is_complete & ~is_rounded
         is_rough = (step * steepest > _SMOOTH * changes) & (changes > 0)
         if (is_blind | is_rough).any():
-            second, third = yield from outputs.at(np.outer((2, 3), stride))
-            errors = np.abs(third - 3 * second + 3 * first - values) / math.sqrt(20)
+            errors = yield from self._third_differences(values, stride, first)
             is_rough &= _SMOOTH * errors < step * steepest  # noise is alike at any distance
             errors = np.where(is_rough, np.fmax(errors, step * steepest / 3), errors)
             for i in np.flatnonzero(errors > _SIGNIFICANT * changes).tolist():
