@@ -136,7 +136,10 @@ class Findings:
 
     def doubt(self, found: Solution, other: Solution) -> float:
         """Return by how much luck alone may make a value seem lower than an estimate."""
-        return other.doubt + (found.doubt or LUCK * other.noise * other.is_estimate)
+        if not found.is_estimate:
+            return other.doubt + LUCK * other.noise * other.is_estimate
+        # A young search has few probes, and may take the noise for far less than it is.
+        return other.doubt + found.doubt * max(other.noise / (found.noise or math.inf), 1)
 
     @contextlib.contextmanager
     def following(self, descent: Followed) -> Iterator[None]:
