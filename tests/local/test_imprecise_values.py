@@ -193,3 +193,22 @@ def test_noise_is_not_taken_for_rounding_because_it_is_printed(seed):
     result = oc.minimize_local(simulate, [6, 3, 1], bounds=[(0.5, 9)] * 3, constraints=limit)
     assert result.noise > 1e-3
     assert result.x.sum() < 6.3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noisy_slopes_do_not_strand_a_descent_far_outside_its_constraints(seed):
+    rng = np.random.default_rng(seed)
+
+    def vessel(x):
+        shell, head, radius, length = x
+        cost = 0.6224 * shell * radius * length + 1.7781 * head * radius**2
+        cost += shell**2 * (3.1661 * length + 19.84 * radius)
+        volume = np.pi * radius**2 * (length + 4 / 3 * radius)
+        loads = [0.0193 * radius / shell, 0.00954 * radius / head, 1_296_000 / volume]
+        numbers = np.array([cost, *loads]) * (1 + 0.003 * rng.normal(size=4))
+        cost, *loads = (float(f"{number:.6g}") for number in numbers)
+        return cost, loads
+
+    bounds, limits = [(0.0625, 6.1875)] * 2 + [(10, 200)] * 2, oc.OutputConstraint(-np.inf, 1)
+    result = oc.minimize_auto(vessel, bounds=bounds, constraints=limits, maxfev=300, rng=seed)
+    assert result.fun < 1.4 * 5885

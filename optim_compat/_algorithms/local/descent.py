@@ -23,6 +23,7 @@ _CHECK_WIDTHS, _CHECK_WIDTHS_AMID_NOISE = (0.1, 1e-3, 0.01, 1e-4), (0.7, 0.15)
 # and spares many iterations on an ill-conditioned problem.
 _LONGEST_FROM_THE_START, _LONGEST_FROM_ELSEWHERE = 1e5, 100
 _ROUGHLY = 1e-5  # sizes, to which the real variables follow a trial step of an integer
+_RETRIES, _NUDGE = 3, 1e-3  # and by how many sizes, lest one crash be taken for a wall
 _FAR_TRAVEL = 5  # sizes along an unbounded variable, after which SQP needs new scales
 _FAR_SMALLER = 10  # likewise, how many times a size may fall
 
@@ -153,7 +154,12 @@ class Descent:
 
     def _solve_reals(self, start: Array) -> Steps[Solution]:
         findings = self._findings
-        sizes = findings.sizes_at(start)
+        sizes, space = findings.sizes_at(start), self._problem.space
+        for _ in range(_RETRIES):
+            if not math.isnan((yield Request(start[None], Need.VALUE)).fun[0]):
+                break
+            nudges = self._rng.uniform(-_NUDGE, _NUDGE, start.size) * ~space.integer
+            start = space.snap(start + nudges * sizes)
         search = Sqp(
             self._problem,
             start,
@@ -163,7 +169,7 @@ class Descent:
             is_plain=False,
             expects_noise=bool(findings.noise),
         )
-        return search.run()
+        return (yield from search.run())
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
         problem, findings = self._problem, self._findings

@@ -8,6 +8,7 @@ from ..noise import EPSILON
 from ..solution import Solution
 
 _BENDS_HOLD = 10  # difference steps, within which the curvature changes little
+_LONGEST_IF_SIGNED = 0.2  # of a variable that cannot be 0, and so acts by its ratios
 _STEP_IN_ROUNDINGS = 1e3  # the least, so that a step survives conversion to the user's units
 
 
@@ -25,6 +26,8 @@ class Outputs:
         """One unit of `z`, in the user's units."""
         self._columns = np.flatnonzero(space.free)[real]
         self._offsets = (np.abs(space.origin / space.scale) + np.abs(start))[real] / self.scales
+        self._zeros = -(space.origin / space.scale + start)[real] / self.scales
+        self._is_signed = (self._zeros < self.lower) | (self._zeros > self.upper)
         self.best = Solution(start)
         self.latest = self.best
         self.n_inequalities = self.size = 0
@@ -92,7 +95,9 @@ class Outputs:
         """Return steps towards the inside, long enough to survive rounding in the user's units."""
         magnitudes = np.abs(z)
         rounding = EPSILON * (self._offsets + magnitudes)
-        steps = np.maximum(step * np.maximum(magnitudes, 1), _STEP_IN_ROUNDINGS * rounding)
+        longest = np.where(self._is_signed, _LONGEST_IF_SIGNED * np.abs(z - self._zeros), np.inf)
+        steps = np.minimum(step * np.maximum(magnitudes, 1), longest)
+        steps = np.maximum(steps, _STEP_IN_ROUNDINGS * rounding)
         room = self.upper - z
         return np.where((steps > room) & (z - self.lower > room), -steps, steps)
 

@@ -50,6 +50,10 @@ class Precision:
         self.errors: Array | None = None
         self.margins = self._offsets = self._slopes = np.empty(0)
 
+    @property
+    def is_scattered(self) -> bool:
+        return any(noise.is_scattered for noise in self._noises.values())
+
     def describe(self, found: Solution, values: Array) -> Solution:
         """Add what is known of the errors to a point near the one that has these outputs."""
         if not self._noises:

@@ -107,6 +107,8 @@ class Sqp:
         # SLSQP's first step is the gradient, as it would be in the user's units but within limits.
         first_step = np.abs(slopes[0] / outputs.lengths / outputs.lengths).max()
         first_step = first_step.clip(_SHORTEST_FIRST_STEP, self._longest_first_step)
+        if self._is_constrained and self._precision.is_scattered:
+            first_step = _SHORTEST_FIRST_STEP  # noisy slopes find no way back from far outside
         norms[0] = max(norms[0] / first_step, 1e-300)
 
         converged = yield from self._iterate(iterates, norms, _MAX_ITERATIONS, should_end)
