@@ -41,6 +41,7 @@ def main() -> None:
     """Print the times of one run each."""
     rows = []
     for name, solve in {"local": _local, "COBYQA": _cobyqa}.items():
+        own_milliseconds(solve, 2)  # the first call loads modules
         times = [own_milliseconds(solve, n) for n in _DIMENSIONS]
         rows.append([name, *(f"{each:.2f}" for each in times)])
     print(markdown(["milliseconds", *(f"{n} variables" for n in _DIMENSIONS)], rows))
