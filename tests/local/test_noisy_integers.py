@@ -29,3 +29,12 @@ def test_an_integer_with_no_effect_and_no_bounds_lets_the_descent_end():
     assert abs(result.x[1]) < 0.5
     assert abs(result.x[0]) < 50
     assert result.nfev < 600
+
+
+def test_a_huge_penalty_is_no_part_of_the_trend():
+    rng = np.random.default_rng(0)
+
+    def fun(x):
+        return 1e308 if x[0] > 3 else x[1] ** 2 - x[0] + 0.01 * rng.normal()
+
+    assert oc.minimize_local(fun, [2, 3], integrality=[1, 0], noisy=True, rng=0).x[0] == 3

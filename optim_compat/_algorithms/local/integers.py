@@ -12,8 +12,9 @@ from ..solution import GAIN, Solution
 _STRIDES = 2.0 ** np.arange(-7, 1)
 _LEAST_SIZE = 8  # steps
 _CLEAR = 6  # errors; after such a rise that side has shown enough
+_CLIFF = 1e12  # errors; a greater one is a penalty, and no part of the trend
 _MISFIT = 0.1  # of a rise: how far from a parabola the function may be
-_CANDIDATES = 201
+_CANDIDATES = 201  # offsets at which the parabola is read; odd, so that the middle is one
 
 
 def step_integers(space: Space, best: Solution, sizes: Array) -> Steps[Solution]:
@@ -46,8 +47,9 @@ def _follow_trend(space: Space, best: Solution, move: Array, size: float) -> Ste
         points = space.snap(best.point + stride * np.outer(sides, move))
         reply = yield Request(points, Need.VALUE)
         offsets = np.round((points - best.point) @ move / (move @ move))
-        found = np.where(reply.violation == 0, reply.fun - best.fun, np.nan) / best.noise
-        rises |= {at: rise for at, rise in zip(offsets, found, strict=True) if np.isfinite(rise)}
+        with np.errstate(over="ignore"):
+            found = np.where(reply.violation == 0, reply.fun - best.fun, np.nan) / best.noise
+        rises |= {at: rise for at, rise in zip(offsets, found, strict=True) if abs(rise) < _CLIFF}
         if not (sides := sides[(found < _CLEAR) & (np.abs(offsets) == stride)]).size:
             break
     if not (offset := _lowest(np.array(list(rises)), np.array(list(rises.values())))):

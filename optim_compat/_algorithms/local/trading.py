@@ -63,7 +63,7 @@ def _next_offset(line: dict[int, Solution], here: int, limits: Array) -> int | N
     if down and up:
         left, right = (_value(line[at]) - line[here].fun for at in (here - down, here + up))
         if min(left, right) > 0 and left + right < math.inf:
-            shift = (left * up**2 - right * down**2) / (left * up + right * down) / 2
+            shift = ((up + down) / (1 + right / left * down / up) - down) / 2
     offset = here + round(shift)
     return offset if offset not in line else here + (1 if up > down else -1)
 
