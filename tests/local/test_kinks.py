@@ -46,8 +46,9 @@ def test_slsqp_is_led_to_the_end_of_each_line_search(monkeypatch):
     lead_to, misses = LineSearch._lead_to, []
 
     def watched(line, length):
-        lead_to(line, length)
+        is_led = lead_to(line, length)
         misses.append(np.abs(line._asked - line._end).max() / np.abs(length * line._step).max())
+        return is_led
 
     monkeypatch.setattr(LineSearch, "_lead_to", watched)
     run(penalised_bowl(0), maxfev=40 * N)

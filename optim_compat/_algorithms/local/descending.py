@@ -81,11 +81,12 @@ class Descending(Algorithm):
                 fields["jac"][columns] = derivatives.gradient / scale
                 if (inverse := derivatives.inverse_hessian) is not None:
                     fields["hess_inv"][np.ix_(columns, columns)] = inverse * scale * scale[:, None]
+        noise = found.noise
+        if self.findings.is_noisy and not found.is_estimate:  # SQP's rests on a single probe
+            estimate = estimate_near(self.problem, self.findings.best.point)
+            noise = noise if estimate is None else estimate[1]
         is_exact = self.has_converged() and is_real.any()
-        return {
-            "noise": found.noise or (EPSILON * abs(best_fun) if is_exact else math.nan),
-            **fields,
-        }
+        return {"noise": noise or (EPSILON * abs(best_fun) if is_exact else math.nan), **fields}
 
     def _lead_at_the_best(self) -> tuple[Followed, Solution] | None:
         """Return the leading descent and its point, unless something else is clearly better."""

@@ -74,7 +74,7 @@ def _carried_on(line: dict[int, Solution], here: int, offset: int) -> Array:
     if not (others := [at for at, found in line.items() if at != here and found.is_feasible]):
         return point.copy()
     other = min(others, key=lambda at: abs(at - offset))
-    return np.asarray(point + (line[other].point - point) * (offset - here) / (other - here))
+    return np.asarray(point + (line[other].point - point) * ((offset - here) / (other - here)))
 
 
 def _value(found: Solution) -> float:

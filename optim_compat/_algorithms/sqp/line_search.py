@@ -15,6 +15,7 @@ from ..._core.arrays import Array
 from ..solution import SIGNIFICANT
 from .iterates import LONGEST_LINE_SEARCH, Iterates
 from .outputs import Outputs
+from .slsqp import Question
 
 # Shares of the gain that the slope promises: the least that SLSQP accepts, the aim beyond a kink,
 # and the most that shows the line to have bent.
@@ -39,11 +40,11 @@ class _Trial(NamedTuple):
 class LineSearch:
     """Shortens the steps of a search that has exact values and no constraints.
 
-    `answer` gives SLSQP the value of its trial, and returns its next.
+    `answer` gives SLSQP the value of its trial, and returns its next question.
     """
 
     def __init__(
-        self, outputs: Outputs, iterates: Iterates, answer: Callable[[float], Array]
+        self, outputs: Outputs, iterates: Iterates, answer: Callable[[float], Question]
     ) -> None:
         self._outputs, self._iterates, self._answer = outputs, iterates, answer
         self._asked = self._end = iterates.z
@@ -52,8 +53,11 @@ class LineSearch:
         """Return the point for which one of SLSQP's stands, as rounding may part them."""
         return self._end if (z == self._asked).all() else z
 
-    def finish(self, z: Array, values: Array) -> Steps[tuple[Array, Array]]:
-        """Take SLSQP's trial, and return the point at which it now wants the outputs, and those."""
+    def finish(self, z: Array, values: Array) -> Steps[tuple[Array, Array] | None]:
+        """Take SLSQP's trial, and return the point at which it now wants the outputs, and those.
+
+        Return None if it could not be led there, as when its steps are lost in rounding.
+        """
         iterates = self._iterates
         self._step, self._fun = z - iterates.z, float(iterates.values[0])
         self._promise = -float(iterates.slopes[0] @ self._step)
@@ -63,8 +67,7 @@ class LineSearch:
         if not whole.kept < _ENOUGH or n_left <= 0:
             return z, values
         end = yield from self._shorten(whole, n_left)
-        self._lead_to(end.length)
-        return self._end, end.values
+        return (self._end, end.values) if self._lead_to(end.length) else None
 
     def _shorten(self, end: _Trial, most: int) -> Steps[_Trial]:
         rejected: list[_Trial] = []
@@ -82,14 +85,21 @@ class LineSearch:
                 rejected.append(further)
         return end
 
-    def _lead_to(self, length: float) -> None:
+    def _lead_to(self, length: float) -> bool:
         """Show SLSQP the values whose parabolas have their minima on the way to `length`."""
         count = max(math.ceil(math.log(length, _SHORTEST) - 1e-9), 1)
         factor = length ** (1 / count)
         for i in range(count):
-            self._asked = self._answer(self._fun + self._promise * factor**i * (0.5 / factor - 1))
+            value = self._fun + self._promise * factor**i * (0.5 / factor - 1)
+            try:
+                self._asked, wants_slopes = self._answer(value)
+            except StopIteration:
+                return False
+            if wants_slopes:
+                return False
         self._end = self._iterates.z + length * self._step
         self._iterates.n_trials += count
+        return True
 
     def _evaluate(self, length: float) -> Steps[_Trial]:
         z = self._iterates.z + length * self._step

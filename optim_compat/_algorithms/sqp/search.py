@@ -133,9 +133,7 @@ class Sqp:
         bounds = Bounds(outputs.lower, outputs.upper)
         solver = slsqp(iterates.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
         answer, z, values = None, iterates.z, iterates.values
-        line = LineSearch(
-            outputs, iterates, lambda f: solver.send(_scaled(np.array([f]), norms))[0]
-        )
+        line = LineSearch(outputs, iterates, lambda f: solver.send(_scaled(np.array([f]), norms)))
         with contextlib.closing(solver):
             while True:
                 try:
@@ -158,7 +156,9 @@ class Sqp:
                     if self._is_constrained and iterates.blows_up(trial, values):
                         values = np.full(outputs.size, np.nan)
                     if self._crosses_kinks and self._precision.errors is None and not wants_slopes:
-                        z, values = yield from line.finish(z, values)
+                        if (ending := (yield from line.finish(z, values))) is None:
+                            return False
+                        z, values = ending
                 if not wants_slopes:
                     iterates.n_trials += 1
                     answer = _scaled(iterates.shown(values, is_new), norms)
