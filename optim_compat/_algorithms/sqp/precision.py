@@ -127,13 +127,15 @@ class Precision:
         stride, first = self._probe
         rounded = {i: noise for i, noise in self._noises.items() if not noise.is_scattered}
         returned, least = values + self._offsets, np.full(values.size, np.inf)
-        for i, noise in rounded.items():
-            least[i] = _FORETOLD_IN_SPACINGS * noise.spacing(returned[i])
+        changes = np.abs(first - values)
+        for i, noise in rounded.items():  # the digits are coarsest at the end of three strides
+            least[i] = _FORETOLD_IN_SPACINGS * noise.spacing(abs(returned[i]) + 3 * changes[i])
         misses = np.abs(first - values - slopes @ stride)
         if not (misses > least + _FORETOLD * np.abs(slopes) @ np.abs(stride)).any():
             return False
         errors = yield from self._third_differences(values, stride, first)
-        is_scattered = (errors > least) & (errors > _FORETOLD * misses) & (errors < np.inf)
+        # A singularity at a bound bends the line too, but by little beside the change itself.
+        is_scattered = (errors > least + _FORETOLD * np.fmax(misses, changes)) & (errors < np.inf)
         for i in np.flatnonzero(is_scattered).tolist():
             rounded[i].add_probe(returned[i], max(errors[i], misses[i] / math.sqrt(2)))
         self.update(values)
