@@ -73,7 +73,8 @@ def search(problem: FitProblem, options: FitOptions) -> FitOutcome:
     """Fit. An exception leaves with the best fit so far as its ``partial_result``."""
     lanes: Lanes[Descent] = Lanes()
     steps = StepLimit(problem.residuals)
-    is_watched = options.workers is None and options.eval_timeout == math.inf
+    may_restart = options.restarts != 0 or options.checkpoint is not None  # a resume may
+    is_watched = may_restart and options.workers is None and options.eval_timeout == math.inf
     attempt = Attempt(steps if is_watched else problem.residuals, is_quiet=options.restarts != 0)
     job = Job(attempt, lanes.deliver, options.eval_timeout, options.catch)
     with contextlib.ExitStack() as stack:

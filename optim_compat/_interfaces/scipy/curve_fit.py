@@ -209,8 +209,8 @@ def _choose_solver(
         raise ValueError(
             "Method 'lm' only works for unconstrained problems. Use 'trf' or 'dogbox' instead."
         )
-    for keyword in sorted(options.keys() - _FOR_LM):
-        raise TypeError(f"Method 'lm' does not take {keyword!r}. Add method='trf'.")
+    if unknown := options.keys() - _FOR_LM:
+        raise TypeError(f"Method 'lm' does not take {min(unknown)!r}. Add method='trf'.")
     return Leastsq(jac, lower, upper, read_cap(name, cap or None), options)
 
 
