@@ -69,7 +69,7 @@ class Descent:
         self._counts: Counter[str] = Counter()
 
     def from_guess(self, is_alone: bool, has_workers: bool) -> Self:
-        """Descend as SciPy does. Unless that is all, forgive numerical errors, and polish."""
+        """Descend as SciPy does. Unless that is all, forgive numerical errors."""
         model, caught, has_failed = self._model, self._model.tolerated, False
 
         def fun(x: Array) -> Array:
@@ -94,8 +94,12 @@ class Descent:
                 if not (has_failed or isinstance(error, NoValue)):
                     raise
                 self.error, self._counts["nfev"] = model.error or error, model.calls
-        if self.is_scipys and not is_alone and self.fit.report.get("status") != STOPPED_BY_CALLBACK:
-            model.size = self.fit.n_residuals
+        return self._finish()
+
+    def polish_scipys(self) -> Self:
+        """Go on from where SciPy's descent ended, unless it was cut short."""
+        if self.is_scipys and self.fit.report.get("status") != STOPPED_BY_CALLBACK:
+            self._model.size = self.fit.n_residuals
             self._tolerantly(self._polish)
         return self._finish()
 
@@ -121,6 +125,7 @@ class Descent:
     def _tolerantly(self, steps: Callable[[], None]) -> None:
         """Go where SciPy would not have, and so let no failure there reach the user."""
         self._model.tolerated += (Exception,)
+        self._model.is_exploring = True
         try:
             # SciPy refuses residuals or a Jacobian that are not finite.
             with np.errstate(all="ignore"), contextlib.suppress(ValueError):

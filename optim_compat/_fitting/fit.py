@@ -45,7 +45,7 @@ class Fit:
     report: dict[str, Any] = field(default_factory=dict)
     """The fields of SciPy's result that cannot be computed again from `x`."""
     counts: Counter[str] = field(default_factory=Counter)
-    """``nfev``, ``njev``, the model's mishaps, and the ``ode_steps`` of its longest call."""
+    """``nfev``, ``njev``, the model's mishaps, and the ``ode_steps`` of its median call."""
 
     @property
     def is_exact(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._evaluation.engine import Engine
 from .memory import Memory
-from .model import KNOWN_FAILURE, Evaluate, Outcome
+from .model import KNOWN_FAILURE, Evaluate, Outcome, Point
 
 _T = TypeVar("_T")
 
@@ -30,6 +30,8 @@ class Lanes(Generic[_T]):
 
     def __init__(self) -> None:
         self.engine: Engine
+        self.is_exploring = False
+        """Whether the points from now on are of our choosing, not SciPy's."""
         self._memory = Memory()
         self._delivered: deque[tuple[bytes, Outcome]] = deque()
         self._events: SimpleQueue[tuple[str, Any]] = SimpleQueue()
@@ -105,7 +107,7 @@ class Lanes(Generic[_T]):
         """Submit all the points at once, as a map runs only those of one submission together."""
         if unsent := self._unsent:
             self._unsent = {}
-            self.engine.submit(list(unsent), list(unsent.values()))
+            self.engine.submit(list(unsent), [Point(x, self.is_exploring) for x in unsent.values()])
         self.engine.wait()
 
     def _follow(self, index: int) -> None:

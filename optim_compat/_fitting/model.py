@@ -3,10 +3,11 @@
 import contextlib
 import math
 import time
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -18,6 +19,15 @@ from .stiffness import TooStiff
 
 Errors: TypeAlias = tuple[type[BaseException], ...]
 
+_IGNORE_ALL = ("ignore", None, Warning, None, 0)
+
+
+class Point(NamedTuple):
+    """Where to call the model, and whether SciPy alone would not have."""
+
+    x: Array
+    is_explored: bool
+
 
 @dataclass(frozen=True)
 class Attempt:
@@ -26,10 +36,13 @@ class Attempt:
     residuals: Callable[[Array], Any]
     is_quiet: bool
 
-    def __call__(self, x: Array) -> "Outcome":
+    def __call__(self, point: Point) -> "Outcome":
         try:
-            with np.errstate(all="ignore") if self.is_quiet else contextlib.nullcontext():
-                return np.array(self.residuals(x), ndmin=1)
+            with (
+                np.errstate(all="ignore") if self.is_quiet else contextlib.nullcontext(),
+                _without_warnings() if point.is_explored else contextlib.nullcontext(),
+            ):
+                return np.array(self.residuals(point.x), ndmin=1)
         except Exception as error:
             if is_interrupt(error):
                 raise
@@ -63,6 +76,8 @@ class Model:
     ----------
     tolerated
         The exceptions that mean "no value here".
+    is_exploring
+        Whether the descent has left SciPy's path, so that `jac` may not warn.
     error
         The last of those that was raised.
     mishaps
@@ -79,6 +94,7 @@ class Model:
     ) -> None:
         self.tolerated, self.size = tolerated, size
         self.calls = 0
+        self.is_exploring = False
         self.error: BaseException | None = None
         self.mishaps: Counter[str] = Counter()
         self.lowest: tuple[float, Array, Array] | None = None
@@ -110,7 +126,8 @@ class Model:
             nonlocal last
             if (key := x.tobytes()) != last[0]:
                 try:
-                    last = (key, jac(x))
+                    with _without_warnings() if self.is_exploring else contextlib.nullcontext():
+                        last = (key, jac(x))
                 except Exception as error:
                     self._tolerate(error)
                     raise NoValue(f"jac has no value at {x}.") from error
@@ -147,6 +164,18 @@ class Model:
             raise error
         self.error = error
         self.mishaps["too_stiff" if isinstance(error, TooStiff) else "raised"] += 1
+
+
+@contextlib.contextmanager
+def _without_warnings() -> Iterator[None]:
+    """Ignore warnings. `catch_warnings` in several threads could leave them ignored for good."""
+    filters = cast(list[Any], warnings.filters)
+    filters.insert(0, _IGNORE_ALL)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):  # the model may have reset the filters
+            filters.remove(_IGNORE_ALL)
 
 
 def sum_of_squares(residuals: Array) -> float:

@@ -76,7 +76,9 @@ def search(problem: FitProblem, options: FitOptions) -> FitOutcome:
     may_restart = options.restarts != 0 or options.checkpoint is not None  # a resume may
     is_watched = may_restart and options.workers is None and options.eval_timeout == math.inf
     attempt = Attempt(steps if is_watched else problem.residuals, is_quiet=options.restarts != 0)
-    job = Job(attempt, lanes.deliver, options.eval_timeout, options.catch)
+    job = Job(
+        attempt, lanes.deliver, options.eval_timeout, options.catch, describe=lambda at: repr(at.x)
+    )
     with contextlib.ExitStack() as stack:
         lanes.engine = stack.enter_context(start_engine(options.workers, job))
         stack.callback(lanes.close)
@@ -111,12 +113,10 @@ class _Search:
 
     def run(self) -> FitOutcome:
         self._check_stored_fits()
-        if 0 not in self._ended:
-            first = Descent(self._problem, self._model(self._lanes.evaluate))
-            first.from_guess(self._options.restarts == 0, self._lanes.engine.count > 1)
-            first.fit.counts += Counter(ode_steps=self._steps.most)
-            self._note(0, first)
-        self._steps.tighten(self._ended[0].counts["ode_steps"])
+        if 0 in self._ended:
+            self._leave_scipys_path(self._ended[0].counts["ode_steps"])
+        else:
+            self._descend_from_the_guess()
         self._standings = Standings(self._problem.prior.guess, self._ended.pop(0))
         try:
             if self._standings.answer.report.get("status") != STOPPED_BY_CALLBACK:
@@ -126,6 +126,21 @@ class _Search:
             best = self._standings.answer
             vars(error)["partial_result"] = OptimizeResult(x=best.x, cost=best.cost, success=False)
             raise
+
+    def _descend_from_the_guess(self) -> None:
+        is_alone = self._options.restarts == 0
+        first = Descent(self._problem, self._model(self._lanes.evaluate))
+        first.from_guess(is_alone, self._lanes.engine.count > 1)
+        self._leave_scipys_path(ode_steps := self._steps.usual)
+        if not is_alone:
+            first.polish_scipys()
+        first.fit.counts += Counter(ode_steps=ode_steps)
+        self._note(0, first)
+
+    def _leave_scipys_path(self, usual_ode_steps: int) -> None:
+        """Keep the calls that SciPy would not have made from hanging, and from warning."""
+        self._steps.tighten(usual_ode_steps)
+        self._lanes.is_exploring = True
 
     def _look_wider(self) -> None:
         standings, n_started, n_lanes = self._standings, 1, self._lanes.engine.count

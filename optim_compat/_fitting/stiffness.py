@@ -5,6 +5,7 @@ wrong sign can take it hours. Steps are counted, not seconds, so that a fit stay
 """
 
 import math
+import statistics
 import sys
 from collections.abc import Callable
 from types import FrameType
@@ -13,7 +14,7 @@ from typing import Any
 from .._core.arrays import Array
 
 _MORE_STEPS = 10
-"""The factor by which a call may exceed the longest of the first descent."""
+"""The factor by which a call may exceed the median one of the first descent."""
 _FEWEST_STEPS = 500
 """Always allowed, since the guess may be a far duller curve than the answer."""
 
@@ -23,19 +24,18 @@ class TooStiff(ArithmeticError):
 
 
 class StepLimit:
-    """Calls the residuals, and counts the steps of SciPy's ODE solvers in each call.
-
-    Attributes
-    ----------
-    most
-        The most steps that a call has taken.
-    """
+    """Calls the residuals, and counts the steps of SciPy's ODE solvers in each call."""
 
     def __init__(self, residuals: Callable[[Array], Any]) -> None:
-        self.most = 0
+        self._counts: list[int] = []
         self._residuals = residuals
         self._limit = math.inf
         self._is_watching = True
+
+    @property
+    def usual(self) -> int:
+        """The median steps of the calls that integrated. Not the most: any descent may stray."""
+        return statistics.median_high(self._counts or [0])
 
     def tighten(self, usual: int) -> None:
         """Give up from now on each call that takes far more steps than `usual`."""
@@ -59,5 +59,6 @@ class StepLimit:
             return self._residuals(x)
         finally:
             sys.setprofile(None)
-            self.most = max(self.most, steps)
-            self._is_watching = self.most > 0  # the hook slows a model down
+            if self._limit == math.inf:
+                self._counts += [steps] if steps else []
+                self._is_watching = bool(self._counts)  # the hook slows a model down

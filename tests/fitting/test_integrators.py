@@ -37,6 +37,24 @@ def test_a_stiff_start_is_given_up():
     assert sys.getprofile() is None
 
 
+def test_one_stiff_call_of_the_first_descent_does_not_raise_the_limit():
+    slopes = []
+
+    def model(times, rate):
+        slopes.append(0)
+
+        def slope(_, amount):
+            slopes[-1] += 1
+            return -amount
+
+        is_stiff = len(slopes) == 2 or abs(rate - 1) > 0.1
+        solve_ivp(slope, (0, 4), [1.0], max_step=0.01 if is_stiff else 1)
+        return np.exp(-rate * times)
+
+    oc.curve_fit(model, TIMES, DATA, restarts=3)
+    assert 5 * np.median(slopes[:5]) < max(slopes[2:]) < slopes[1] / 3
+
+
 def test_a_resumed_fit_keeps_the_limit(tmp_path):
     options = {"checkpoint": tmp_path / "fit.jsonl", "full_output": True}
     assert "too stiff" not in oc.curve_fit(decay, TIMES, DATA, restarts=0, **options)[3]

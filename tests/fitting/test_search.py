@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -228,6 +229,25 @@ def test_a_model_may_fail_far_from_the_guess(far_away, record):
     result = oc.least_squares(fun, [5.0], method="lm")
     assert fun.x.max() > 15
     assert result.x == pytest.approx([9], 0.01)
+
+
+@pytest.mark.parametrize("n_threads", [0, 2])
+def test_only_scipys_own_descent_warns(n_threads, recwarn):
+    def residuals(p):
+        if p[0] == 9 or abs(p[0] - 9) > 1:
+            warnings.warn("guess" if p[0] == 9 else "far", stacklevel=1)
+        return wave(X, 2, p[0]) - wave(X, 2, 9) - NOISE
+
+    def jac(p):
+        if abs(p[0] - 9) > 1:
+            warnings.warn("far jac", stacklevel=1)
+        return (2 * X * np.cos(p[0] * X))[:, None]
+
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(2) as threads:
+        oc.least_squares(residuals, [9.0], jac, restarts=6, workers=threads if n_threads else None)
+    assert [str(each.message) for each in recwarn] == ["guess"]
+    assert warnings.filters == filters
 
 
 def test_a_guess_without_a_value_is_left_behind():
