@@ -53,6 +53,8 @@ def test_limits_on_cost_are_caps(limits, cap, record):
     result = solve(fun := record(ripples), BOX, **limits)
     assert result.nfev == len(fun.points) == cap
     assert f"{cap} evaluations" in result.message
+    if "maxiter" in (inner := limits.get("options", limits)):
+        assert result.nit == inner["maxiter"]
 
 
 def test_an_initial_population_gives_the_start():
@@ -168,6 +170,32 @@ def test_callback_forms_and_true_to_stop(form, n_arguments):
     assert [len(arguments) for arguments in seen] == [n_arguments] * 2
     assert np.array_equal(seen[-1][0], result.x)
     assert (result.status, result.success) == (99, False)
+
+
+def test_evolutions_callback_is_called_once_per_generation(tmp_path):
+    seen = []
+
+    def see(intermediate_result):
+        seen.append(intermediate_result)
+
+    run = partial(solve, ripples, BOX, popsize=10, callback=see, checkpoint=tmp_path / "run.jsonl")
+    result = run(maxiter=8)
+    assert [each.nit for each in seen] == [*range(1, 9)]
+    assert all(0 <= each.nfev - 20 * (each.nit + 1) < 40 for each in seen)
+    assert (seen[-1].fun, seen[-1].nfev) == (result.fun, 180)
+    assert run(maxiter=12).nit == 12
+    assert [each.nit for each in seen[-4:]] == [9, 10, 11, 12]
+    assert len(seen) <= 13
+
+
+def test_convergence_reaches_1_as_the_search_ends():
+    seen = []
+    whole = solve(ripples, BOX[:1], callback=lambda x, convergence: seen.append(convergence))
+    assert seen[0] < 0.1 < 0.9 < seen[-3] < seen[-1] == 1
+    assert len(seen) == whole.nit
+    early = solve(ripples, BOX[:1], callback=lambda x, convergence: convergence > 0.5)
+    assert early.nfev < whole.nfev - 200
+    assert early.nit == np.argmax(np.array(seen) > 0.5) + 1
 
 
 def test_annealings_callback_gets_each_new_minimum():

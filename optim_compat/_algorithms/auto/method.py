@@ -53,6 +53,11 @@ class Auto(Descending):
     def stage(self) -> str:  # type: ignore[override]
         return self._schedule.activity
 
+    @property
+    def patience_used(self) -> float:
+        """How long nothing has been gained, as a share of what ends a run with no limit."""
+        return self.findings.n_without_gain / (_PATIENCE * max(self.space.dim, 1))
+
     def search(self) -> Steps[Stop]:
         findings = self.findings
         findings.scales[:] = yield from in_full(measure_scales(self.problem, findings.best.point))
@@ -87,7 +92,7 @@ class Auto(Descending):
         patience = _PATIENCE * self.space.dim
         if Coverage.name in self._schedule.ended:
             return EXHAUSTED
-        if not self.problem.has_limit and self.findings.n_without_gain >= patience:
+        if not self.problem.has_limit and self.patience_used >= 1:
             message = f"Found nothing better in the last {patience} points; set maxfev to go on."
             return Stop(Status.CONVERGED, message)
         return self.runaway()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._algorithms.auto import Auto
 from ..._core import checks
@@ -34,6 +34,26 @@ _VALID = {
 _MAXITER, _POPSIZE, _LEAST_POPULATION, _SHGO_SAMPLES, _SHGO_F_TOL = 1000, 15, 5, 100, 1e-4
 _SHGO_DESCENTS = 100
 """Calls per variable allowed for the descents in one iteration of shgo, which does not cap them."""
+
+
+class Pace(NamedTuple):
+    """How many calls one of SciPy's solvers spends at its start, and on each iteration."""
+
+    start: float
+    iteration: float
+    maxiter: float
+
+    @property
+    def cap(self) -> float:
+        return self.start + self.maxiter * self.iteration
+
+    def finished(self, nfev: int) -> int:
+        """Return how many whole iterations that many calls would have paid for."""
+        return int(min(max(nfev - self.start, 0) / self.iteration, self.maxiter))
+
+    def begun(self, nfev: int) -> int:
+        """Return the same, with a last that is not whole."""
+        return int(min(math.ceil(max(nfev - self.start, 0) / self.iteration) or 1, self.maxiter))
 
 
 class GlobalArguments:
@@ -75,19 +95,23 @@ class GlobalArguments:
 
     def cap_on_calls(self, n_free: int, solver: str | None) -> float:
         """Return the least limit on calls, given or implied by what `solver`'s iterations cost."""
-        given, caps, n_free = self._given, self._caps.copy(), max(n_free, 1)
-        if self._shgo_iterations < math.inf:
-            samples = read_limit("n", given.get("n", _SHGO_SAMPLES))
-            caps.append(self._shgo_iterations * (samples + _SHGO_DESCENTS * n_free))
+        evolution_or_annealing = self.pace(n_free, ANNEALING if solver == ANNEALING else EVOLUTION)
+        return min(*self._caps, self.pace(n_free, SHGO).cap, evolution_or_annealing.cap)
+
+    def pace(self, n_free: int, solver: str | None) -> Pace:
+        """Return what `solver`'s iterations cost; if it is not known, what a generation does."""
+        given, n_free = self._given, max(n_free, 1)
+        if solver == SHGO:
+            samples = read_limit("n", given.get("n") or _SHGO_SAMPLES)
+            return Pace(0, samples + _SHGO_DESCENTS * n_free, self._shgo_iterations)
+        maxiter = math.inf
         if given.keys() & {"maxiter", "popsize"}:
             maxiter = read_limit("maxiter", given.get("maxiter", _MAXITER), 0)
-            if solver == ANNEALING:
-                caps.append(1 + maxiter * 2 * n_free)
-            else:
-                size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
-                size = size if self._population is None else len(self._population)
-                caps.append((1 + maxiter) * max(size, _LEAST_POPULATION))
-        return min(caps)
+        if solver == ANNEALING:
+            return Pace(1, 2 * n_free, maxiter)
+        size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
+        size = max(size if self._population is None else len(self._population), _LEAST_POPULATION)
+        return Pace(size, size, maxiter)
 
     def _read_shgo_options(self, options: dict[str, Any]) -> None:
         self._caps += [read_limit(name, options.pop(name, None)) for name in ("maxfev", "maxev")]

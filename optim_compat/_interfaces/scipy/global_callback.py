@@ -12,7 +12,6 @@ from .bridge import read_signature, takes_result
 from .global_arguments import ANNEALING, EVOLUTION, SHGO
 
 _N_ARGUMENTS = {SHGO: 1, EVOLUTION: 2, ANNEALING: 3}
-_CONVERGENCE = 0.0  # there is no population to converge, and at 1 scripts expect the end
 _CONTEXT = 0
 
 
@@ -23,22 +22,38 @@ class GlobalCallback:
     ----------
     solver
         Whose form that is. A signature that fits several takes that of the call's other keywords.
+    generation
+        The last that a callback of ``differential_evolution`` has been told of.
     """
 
     def __init__(self, callback: Callable[..., Any], solver: str | None) -> None:
         signature = read_signature(callback)
         self._callback, self._least = callback, math.inf
+        self.generation = 0
         self._takes_result = takes_result(signature)
         self.solver = EVOLUTION if self._takes_result else _whose(signature, solver)
 
-    def asks_to_stop(self, result: OptimizeResult) -> bool:
-        """Report an iteration."""
+    def asks_to_stop(self, result: OptimizeResult, convergence: float) -> bool:
+        """Report as often as the solver would have, whose iterations ``result.nit`` counts.
+
+        Scripts count generations, so there is one call for each, however long our iterations are.
+        """
+        if self.solver != EVOLUTION:
+            return self._call(result, convergence)
+        while self.generation < result.nit:
+            self.generation += 1
+            report = OptimizeResult(result, x=result.x.copy(), nit=self.generation)
+            if self._call(report, convergence):
+                return True
+        return False
+
+    def _call(self, result: OptimizeResult, convergence: float) -> bool:
         try:
             if self._takes_result:
-                result.convergence = _CONVERGENCE
+                result.convergence = convergence
                 return bool(self._callback(intermediate_result=result))
             if self.solver == EVOLUTION:
-                return bool(self._callback(result.x, _CONVERGENCE))
+                return bool(self._callback(result.x, convergence))
             if self.solver == SHGO:  # which ignores what is returned, so that may be anything
                 returned = self._callback(result.x)
                 return isinstance(returned, bool | np.bool_) and bool(returned)

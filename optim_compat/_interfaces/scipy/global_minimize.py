@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -15,7 +15,7 @@ from ..._run.driver import Driver
 from ..._run.loop import run
 from ..._run.result import intermediate_result
 from ..._run.settings import read_settings
-from .global_arguments import ANNEALING, GlobalArguments
+from .global_arguments import EVOLUTION, SHGO, GlobalArguments
 from .global_callback import GlobalCallback
 
 
@@ -39,9 +39,10 @@ def global_minimize(
     x0, constraints : optional
         As in `minimize`. `constraints` and `jac` may also be in `minimizer_kwargs`.
     callback : callable, optional
-        Takes ``(intermediate_result)``, ``(x)`` or ``(x, convergence)`` after each iteration, or
-        ``(x, f, context)`` after each that improves. `convergence` and `context` are always 0.
-        It stops the search by returning True or raising `StopIteration`.
+        Takes ``(intermediate_result)`` or ``(x, convergence)`` once for each generation's worth of
+        calls, ``(x)`` after each step, or ``(x, f, context)`` after each that improves.
+        `convergence` rises while nothing is gained, and at 1 the search stops by itself; `context`
+        is 0. It stops the search by returning True or raising `StopIteration`.
     maxfun : int, optional
         Cap on calls of `func`.
     maxiter, popsize : int, optional
@@ -59,7 +60,8 @@ def global_minimize(
     Returns
     -------
     OptimizeResult
-        As from `minimize_auto`. It has no ``population``.
+        As from `minimize_auto`, but ``nit`` counts the iterations of SciPy's solver that the calls
+        would have paid for, and so never exceeds `maxiter`. It has no ``population``.
 
     Examples
     --------
@@ -86,16 +88,30 @@ def global_minimize(
         max_time=min(settings.limits.max_time, given.cap_on_time),
     )
 
+    pace, convergence = given.pace(space.dim, solver), 0.0
+
     def on_iteration(driver: Driver) -> None:
-        if callback and not driver.replaying and callback.asks_to_stop(intermediate_result(driver)):
+        nonlocal convergence
+        if callback is None:
+            return
+        so_far = intermediate_result(driver)
+        so_far.nit = pace.finished(so_far.nfev)
+        convergence = min(cast(Auto, driver.algorithm).patience_used, 1.0)
+        if driver.replaying:
+            callback.generation = so_far.nit
+        elif callback.asks_to_stop(so_far, convergence):
             driver.stop = Stop(Status.CALLBACK, "The callback function requested stop early.")
 
     if callable(func) and not settings.vectorized:  # a population never lands on a real bound
         is_real = space.free & ~space.integrality
         func = MayFailOnBounds(func, np.where(is_real, [space.lower, space.upper], np.nan))
     result = run(func, dataclasses.replace(settings, limits=limits), on_iteration)
-    if callback and callback.solver == ANNEALING and result.status != Status.CALLBACK:
-        callback.asks_to_stop(result)  # it is owed every minimum, also that of a broken iteration
+    result.nit = pace.begun(result.nfev)
+    if callback and callback.solver != SHGO:
+        if result.status != Status.CALLBACK:  # it is owed the end of a broken iteration
+            callback.asks_to_stop(result, 1.0 if result.status == Status.CONVERGED else convergence)
+        elif callback.solver == EVOLUTION:
+            result.nit = callback.generation
     if given.ignored:
         result.message += f" Ignored, as settings of another algorithm: {', '.join(given.ignored)}."
     return result
