@@ -75,6 +75,11 @@ class System:
         sizes = [constraint.lower.size for constraint in self._all]
         return None if 1 in sizes else sum(sizes)
 
+    @property
+    def limits(self) -> list[Array]:
+        """The lower and the upper limits of each constraint in turn."""
+        return [side for each in self._all for side in (each.lower, each.upper)]
+
     def residuals(self, returned: list[Array]) -> Residuals:
         """Compare what was returned at one point with the limits. NaN is infinitely violated."""
         stacked = np.concatenate(returned)

@@ -17,6 +17,18 @@ def pass_on_interrupt(error: BaseException, catch: tuple[type[BaseException], ..
         raise error
 
 
+def note_what_is_kept(error: BaseException, checkpoint: str | None) -> None:
+    """Tell whoever pressed Ctrl-C where the work so far is."""
+    if isinstance(error, KeyboardInterrupt):
+        note = (
+            "The result so far is this exception's partial_result; at a prompt, that is "
+            "sys.last_value.partial_result."
+        )
+        if checkpoint is not None:
+            note += f" The same call resumes from the checkpoint {checkpoint}."
+        error.add_note(note)
+
+
 @contextlib.contextmanager
 def only_interrupts() -> Iterator[None]:
     """Surround code from which nothing but a signal's handler can raise."""

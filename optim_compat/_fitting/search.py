@@ -4,14 +4,16 @@ import contextlib
 import math
 import time
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._core.interrupts import note_what_is_kept
 from .._evaluation.engine import Job
 from .._evaluation.workers import Workers, start_engine
+from .abscissae import find_abscissae
 from .checkpoint import FitCheckpoint
 from .descent import STOPPED_BY_CALLBACK, Descent, FitProblem
 from .fit import Fit
@@ -125,6 +127,7 @@ class _Search:
         except BaseException as error:
             best = self._standings.answer
             vars(error)["partial_result"] = OptimizeResult(x=best.x, cost=best.cost, success=False)
+            note_what_is_kept(error, self._options.checkpoint)
             raise
 
     def _descend_from_the_guess(self) -> None:
@@ -171,6 +174,10 @@ class _Search:
 
     def _start(self, index: int) -> None:
         standings, rng = self._standings, np.random.default_rng([self._seed, index])
+        if (prior := self._problem.prior).abscissae is None and not prior.is_inferred:
+            found = find_abscissae(self._problem.residuals, standings.fits[0].n_residuals)
+            prior = replace(prior, abscissae=found, is_inferred=True)
+            self._problem = replace(self._problem, prior=prior)
         leader, choose = standings.lowest, choose_start
         if standings.looks_right and standings.answer is not standings.fits[0] and index % 2:
             leader, choose = standings.answer, choose_image

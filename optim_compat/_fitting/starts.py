@@ -35,6 +35,8 @@ class Prior:
     upper: Array
     abscissae: Array | None = None
     """Sorted and distinct values of ``xdata``."""
+    is_inferred: bool = False
+    """Whether those were found rather than given, and so may be something else."""
 
     def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
         """Return rows of values that the bounds or the data suggest; NaN where neither does."""
@@ -134,8 +136,8 @@ def choose_image(
         unaliased = []
         if prior.abscissae is not None:
             unaliased = unalias_on_grid(leader[j], prior.abscissae)
-        elif spare > CALLS_TO_PROBE * n:
-            unaliased = unalias_by_probing(model, leader, j, prior.lower[j], prior.upper[j])
+        if prior.is_inferred and spare > CALLS_TO_PROBE * n:
+            unaliased += unalias_by_probing(model, leader, j, prior.lower[j], prior.upper[j])
         images[j] = prior.images(j, leader[j], unaliased)
     if spare <= 0 or not any(images.values()):
         return choose_start(model, prior, leader, n_calls, rng)

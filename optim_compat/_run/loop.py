@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from scipy.optimize import OptimizeResult
 
 from .._core import checks
+from .._core.interrupts import note_what_is_kept
 from .._core.stops import Status, Stop
 from .._evaluation.engine import SECONDS_BETWEEN_LOOKS, Engine, Job, Parallel, Vectorized
 from .._evaluation.objective import Objective, has_succeeded
@@ -116,6 +117,7 @@ class LeavingPartialResult:
         if error is not None:
             stop = Stop(Status.INTERRUPTED, f"The run was ended by {kind.__name__}.")
             vars(error)["partial_result"] = result_at_any_cost(self._driver, stop)
+            note_what_is_kept(error, self._driver.settings.checkpoint)
             if self._may_be_out_of_range(error):
                 has_declared = self._driver.settings.constraints.declared
                 has_start = self._driver.settings.space.x0 is not None

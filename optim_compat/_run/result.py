@@ -14,7 +14,9 @@ from .driver import Driver
 
 _RUNNING = Stop(Status.RUNNING, "The run has not ended.")
 _SETTLED = (Status.CONVERGED, Status.F_TARGET, Status.EXHAUSTED)
+_OUT_OF_BUDGET = (Status.MAXFEV, Status.MAXITER, Status.MAX_TIME)
 _CUT_SHORT = (Status.CALLBACK, Status.INTERRUPTED)
+UNCONFIRMED = " x is the best point found, and is not yet known to be a minimum."
 
 
 def intermediate_result(driver: Driver) -> OptimizeResult:
@@ -76,6 +78,8 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     is_settled = status in _SETTLED or (
         driver.stop is not RUNAWAY and driver.algorithm.has_converged()
     )
+    if status in _OUT_OF_BUDGET and not is_settled:
+        message += UNCONFIRMED
     result.update(
         status=int(status),
         message=" ".join([message, *driver.algorithm.remarks(), *_counts_of_failures(driver)]),

@@ -68,6 +68,13 @@ class Checkpoint:
                 f"All {count} evaluations in the checkpoint {self._name} failed, and they are not "
                 "repeated. If you have mended the cause, delete the file."
             )
+        if self.earlier is not None and self.earlier.has_other_limits:
+            checks.warn(
+                f"The checkpoint {self._name} was begun with other limits in its OutputConstraint, "
+                "so the search may start over, though no logged point is evaluated again. To go on "
+                "from the best of them, repeat the first call with maxfev=1, and pass its result "
+                "to this one as warm_start, with another path as checkpoint."
+            )
         return self.earlier
 
     def follow(self, record: Record, seed: int, workers: int) -> None:

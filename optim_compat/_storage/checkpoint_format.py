@@ -40,11 +40,16 @@ class StoredRun:
     seed: int
     workers: int
     record: StoredRecord = field(default_factory=StoredRecord)
+    has_other_limits: bool = False
+    """Whether it is known to have begun with other limits on the outputs."""
 
 
 def header_line(subject: Subject, seed: int, workers: int) -> str:
     """Return the first line of a new checkpoint."""
-    return line_of(format=_NAME, version=_VERSION, **_fields(subject), seed=seed, workers=workers)
+    fields = _fields(subject)
+    if subject.constraints.outputs:
+        fields["output_limits"] = subject.constraints.outputs.limits
+    return line_of(format=_NAME, version=_VERSION, **fields, seed=seed, workers=workers)
 
 
 def line_of(**fields: Any) -> str:
@@ -152,7 +157,17 @@ def _read_header(path: str, line: str, subject: Subject) -> StoredRun:
                 "run's call to resume it, or give checkpoint another path. To keep its values, "
                 "repeat that call with maxfev=1, and pass the result to this one as warm_start."
             )
-    return StoredRun(header["seed"], header["workers"])
+    has_other_limits = _limits_differ(header, subject.constraints.outputs.limits)
+    return StoredRun(header["seed"], header["workers"], has_other_limits=has_other_limits)
+
+
+def _limits_differ(header: dict[str, Any], limits: list[Array]) -> bool:
+    """Compare with ``output_limits``, which a header need not have."""
+    try:
+        pairs = zip(header.get("output_limits", ()), limits, strict=False)
+        return any((_vector(stored) != given).any() for stored, given in pairs)
+    except _MALFORMED:
+        return True
 
 
 def _difference(name: str, stored: Any, given: Any) -> str:

@@ -15,7 +15,7 @@ from ..._core.bounds import read_limits
 from ..._core.stops import Status, Stop
 from ..._run.driver import Driver
 from ..._run.loop import run
-from ..._run.result import intermediate_result
+from ..._run.result import UNCONFIRMED, intermediate_result
 from ..._run.settings import read_settings
 from .bridge import adapt_callback
 
@@ -122,6 +122,7 @@ def direct(
         driver.stop = stops.check(driver)
 
     result = run(func, settings, on_iteration, stops.maxfun)
+    result.message = result.message.replace(UNCONFIRMED, "")  # the words are SciPy's
     if result.status == Status.MAXFEV and maxfev is None:
         result.message = stops.maxfun_message + result.message.partition(".")[2]
     result.status = stops.code or _CODES.get(result.status, _FORCED_STOP)
