@@ -8,7 +8,7 @@ import scipy.optimize
 from scipy.spatial.distance import pdist
 
 import optim_compat as oc
-from optim_compat._algorithms.surrogate import method
+from optim_compat._algorithms.surrogate import estimates
 
 SQUARE = [(-1, 1)] * 2
 
@@ -143,9 +143,11 @@ def test_a_narrow_working_range_is_found_sooner_than_by_chance():
     assert np.mean([is_found(seed) for seed in range(30)]) > 1 - 0.95**25
 
 
-def test_a_noisy_result_costs_one_fit_of_the_model(monkeypatch):
-    fits, estimate = [], method.estimate_near
-    monkeypatch.setattr(method, "estimate_near", lambda p: fits.append(p) or estimate(p))
-    result = oc.minimize_surrogate(bowl, bounds=SQUARE, noisy=True, maxfev=6, rng=0)
+@pytest.mark.parametrize("solver", [oc.minimize_surrogate, oc.minimize_local])
+def test_a_noisy_result_costs_one_fit_of_the_model(monkeypatch, solver):
+    fits, fit = [], estimates.ValueModel
+    monkeypatch.setattr(estimates, "ValueModel", lambda *data: fits.append(data) or fit(*data))
+    limit = oc.LinearConstraint([1, 1], -np.inf, 100)
+    result = solver(bowl, bounds=SQUARE, constraints=limit, noisy=True, maxfev=6, rng=0)
     assert len(fits) == 1
     assert np.isfinite(result.noise)

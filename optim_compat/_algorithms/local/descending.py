@@ -11,7 +11,7 @@ from ..._core.arrays import Array
 from ..._core.stops import RUNAWAY, Stop
 from ..noise import EPSILON
 from ..solution import Solution
-from ..surrogate.estimates import estimate_near
+from ..surrogate.estimates import Estimator
 from .findings import LUCK, Findings, Followed
 
 
@@ -27,6 +27,7 @@ class Descending(Algorithm):
     def __init__(self, problem: Problem, noisy: bool) -> None:
         super().__init__(problem)
         self.findings = Findings(problem, self.resolution, checks.flag("noisy", noisy or False))
+        self._estimator = Estimator(problem)
 
     def runaway(self) -> Stop | None:
         return RUNAWAY if self.findings.has_run_away else None
@@ -43,7 +44,7 @@ class Descending(Algorithm):
         if findings.is_noisy:
             if lead is not None and lead[1].is_estimate:
                 return Answer(lead[1].point, lead[1].fun)
-            estimate = estimate_near(self.problem, findings.best.point)
+            estimate = self._estimator.near(findings.best.point)
             return None if estimate is None else estimate[0]
         if lead is None or findings.minima.are_together(lead[1].point, findings.best.point):
             return None
@@ -83,7 +84,7 @@ class Descending(Algorithm):
                     fields["hess_inv"][np.ix_(columns, columns)] = inverse * scale * scale[:, None]
         noise = found.noise
         if self.findings.is_noisy and not found.is_estimate:  # SQP's rests on a single probe
-            estimate = estimate_near(self.problem, self.findings.best.point)
+            estimate = self._estimator.near(self.findings.best.point)
             noise = noise if estimate is None else estimate[1]
         is_exact = self.has_converged() and is_real.any()
         return {"noise": noise or (EPSILON * abs(best_fun) if is_exact else math.nan), **fields}

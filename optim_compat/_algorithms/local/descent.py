@@ -11,9 +11,8 @@ from ..noise import Noise
 from ..solution import GAIN, Derivatives, Solution
 from ..sqp import Secants, Sqp
 from .findings import Findings
-from .integers import step_integers
+from .integers import IntegerSearch
 from .scales import first_steps
-from .trading import Trading
 from .trust_region import ModelSearch, can_model
 
 _MOST_SQP_CHECKS, _MOST_MODEL_CHECKS = 2, 12  # each but the last has gained
@@ -22,8 +21,6 @@ _CHECK_WIDTHS, _CHECK_WIDTHS_AMID_NOISE = (0.1, 1e-3, 0.01, 1e-4), (0.7, 0.15)
 # SQP's longest first step, in sizes of the variables. One far too long costs a short line search,
 # and spares many iterations on an ill-conditioned problem.
 _LONGEST_FROM_THE_START, _LONGEST_FROM_ELSEWHERE = 1e5, 100
-_ROUGHLY = 1e-5  # sizes, to which the real variables follow a trial step of an integer
-_RETRIES, _NUDGE = 3, 1e-3  # and by how many sizes, lest one crash be taken for a wall
 _FAR_TRAVEL = 5  # sizes along an unbounded variable, after which SQP needs new scales
 _FAR_SMALLER = 10  # likewise, how many times a size may fall
 
@@ -63,7 +60,7 @@ class Descent:
         self._has_crawled = False
         self._noise = Noise()
         self._secants = Secants()
-        self._trading = Trading(problem.space, self._solve_reals)
+        self._integers = IntegerSearch(problem, findings, rng)
         self._leader: ModelSearch | Sqp | None = None
         self._search: ModelSearch | Sqp | None = None
 
@@ -94,6 +91,7 @@ class Descent:
         findings, space = self._findings, self._problem.space
         points = space.snap(start)[None]
         end = Solution.best_of(points, (yield Request(points, Need.VALUE)))
+        end = yield from self._integers.approach(end)
         sizes = np.where(space.open | (findings.scales < 1), findings.sizes_at(end.point), 1.0)
         n_checks, has_stepped = 0, False
         while n_checks <= (_MOST_MODEL_CHECKS if self._uses_model else _MOST_SQP_CHECKS):
@@ -112,7 +110,7 @@ class Descent:
                 sizes = np.minimum(sizes, findings.sizes_at(end.point) * _FAR_SMALLER)
                 continue
             self._is_new = True
-            end, has_stepped = yield from self._settle_integers(end)
+            end, has_stepped = yield from self._integers.settle(end)
             # A model's steps were no finer than suited the sizes at its start.
             has_shrunk = (findings.sizes_at(end.point) < sizes_before / _FAR_SMALLER**2).any()
             is_unmoved = not (has_stepped or has_shrunk)
@@ -137,39 +135,6 @@ class Descent:
                 n_checks += not (is_check and (has_shrunk or has_stepped))
                 self._uses_model = self._has_crawled  # which then checks SQP's end
         return True
-
-    def _settle_integers(self, end: Solution) -> Steps[tuple[Solution, bool]]:
-        """Return the end after steps of its integers, and whether any of those helped."""
-        problem, is_integer = self._problem, self._problem.space.integer
-        if not is_integer.any():
-            return end, False
-        moved = yield from step_integers(problem.space, end, self._findings.sizes_at(end.point))
-        may_be_tied = problem.constraints and not is_integer.all()
-        if may_be_tied and moved is end and end.is_feasible and end.fun <= self._rival:
-            moved = yield from self._trading.run(end)
-        has_stepped = moved is not end
-        is_alone = bool(is_integer.all()) and not self._findings.is_noisy
-        is_at_rest = not has_stepped and (end.converged or is_alone)
-        return moved._replace(converged=is_at_rest), has_stepped
-
-    def _solve_reals(self, start: Array) -> Steps[Solution]:
-        findings = self._findings
-        sizes, space = findings.sizes_at(start), self._problem.space
-        for _ in range(_RETRIES):
-            if not math.isnan((yield Request(start[None], Need.VALUE)).fun[0]):
-                break
-            nudges = self._rng.uniform(-_NUDGE, _NUDGE, start.size) * ~space.integer
-            start = space.snap(start + nudges * sizes)
-        search = Sqp(
-            self._problem,
-            start,
-            np.maximum(findings.tolerance, _ROUGHLY * sizes),
-            scales=sizes,
-            rival=findings.value_to_beat,
-            is_plain=False,
-            expects_noise=bool(findings.noise),
-        )
-        return (yield from search.run())
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
         problem, findings = self._problem, self._findings

@@ -150,15 +150,11 @@ class Sqp:
                 elif iterates.is_wild(trial):
                     z, values = trial, np.full(outputs.size, np.nan)
                 elif (trial != z).any():
-                    z, values = trial, (yield from outputs.at(trial[None]))[0]
-                    if math.isnan(values[0]) and iterates.is_walled_off():
+                    if (
+                        ending := (yield from self._try(trial, iterates, line, wants_slopes))
+                    ) is None:
                         return False
-                    if self._is_constrained and iterates.blows_up(trial, values):
-                        values = np.full(outputs.size, np.nan)
-                    if self._crosses_kinks and self._precision.errors is None and not wants_slopes:
-                        if (ending := (yield from line.finish(z, values))) is None:
-                            return False
-                        z, values = ending
+                    z, values = ending
                 if not wants_slopes:
                     iterates.n_trials += 1
                     answer = _scaled(iterates.shown(values, is_new), norms)
@@ -172,12 +168,28 @@ class Sqp:
                         return converged
                     if should_end(self.best):
                         return False
-                    iterates.note(
-                        (yield from outputs.slopes(trial, values, *iterates.difference()))
-                    )
-                    if iterates is self._iterates:
-                        self._note_slopes()
+                    yield from self._differentiate(iterates)
                 answer = _scaled(iterates.slopes, norms[:, None])
+
+    def _try(
+        self, trial: Array, iterates: Iterates, line: LineSearch, is_taken: bool
+    ) -> Steps[tuple[Array, Array] | None]:
+        """Evaluate a trial. Return the point and outputs to show SLSQP, or None to give up."""
+        values = (yield from self._outputs.at(trial[None]))[0]
+        if math.isnan(values[0]) and iterates.is_walled_off():
+            return None
+        if self._is_constrained and iterates.blows_up(trial, values):
+            return trial, np.full(values.size, np.nan)
+        if self._crosses_kinks and self._precision.errors is None and not is_taken:
+            return (yield from line.finish(trial, values))
+        return trial, values
+
+    def _differentiate(self, iterates: Iterates) -> Steps[None]:
+        step, is_central = iterates.difference()
+        slopes = yield from self._outputs.slopes(iterates.z, iterates.values, step, is_central)
+        iterates.note(slopes)
+        if iterates is self._iterates:
+            self._note_slopes()
 
     def _note_slopes(self) -> None:
         outputs, iterates = self._outputs, self._iterates

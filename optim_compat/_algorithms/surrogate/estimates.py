@@ -1,8 +1,10 @@
 """Which of some noisy evaluations is likely the best, and how noisy they are."""
 
+from typing import TypeAlias
+
 import numpy as np
 
-from ..._core.algorithm import Answer, Problem
+from ..._core.algorithm import Answer, Problem, Reply
 from ..._core.arrays import Array
 from .values import ValueModel
 
@@ -10,12 +12,27 @@ _FEWEST = 5  # points that tell noise from the function
 _MOST = 300  # the nearest, as a fit costs the cube of their number
 
 
-def estimate_near(problem: Problem, centre: Array | None = None) -> tuple[Answer, float] | None:
-    """Return the feasible point with the best estimate, and the error of one value there.
+Estimate: TypeAlias = tuple[Answer, float]
+"""The feasible point with the best estimate, and the error of one value there."""
 
-    The model is of the points nearest to `centre`, by default the one with the best value.
-    """
-    points, known, _ = problem.observe()
+
+class Estimator:
+    """Fits a model to the values so far, and only again when they have changed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._latest: tuple[bytes, Estimate | None] = (b"", None)
+
+    def near(self, centre: Array | None = None) -> Estimate | None:
+        """Model the points nearest to `centre`, by default the one with the best value."""
+        points, known, _ = self._problem.observe()
+        key = known.fun.tobytes() + (b"" if centre is None else centre.tobytes())
+        if key != self._latest[0]:
+            self._latest = key, _estimate(points, known, centre)
+        return self._latest[1]
+
+
+def _estimate(points: Array, known: Reply, centre: Array | None) -> Estimate | None:
     has_value = np.isfinite(known.fun) & (known.violation < np.inf)
     points, values, is_feasible = points[has_value], known.fun[has_value], known.violation == 0
     is_feasible = is_feasible[has_value]

@@ -18,7 +18,7 @@ from ..._core.algorithm import (
 from ..._core.arrays import Array
 from ..._core.space import Space
 from ..._core.stops import EXHAUSTED, Stop
-from .estimates import estimate_near
+from .estimates import Estimator
 from .evidence import Evidence
 from .parameters import MixedSpace, Range
 from .proposal import propose
@@ -43,7 +43,7 @@ class Surrogate(Algorithm):
         self._is_noisy = checks.flag("noisy", noisy or False)
         self._n_initial = None if n_initial is None else checks.count("n_initial", n_initial)
         self._grid = _grid(self.space)
-        self._estimated: tuple[bytes, tuple[Answer, float] | None] = (b"", None)
+        self._estimator = Estimator(problem)
 
     def search(self) -> Steps[Stop]:
         while True:
@@ -66,18 +66,12 @@ class Surrogate(Algorithm):
         return self._evidence().has_stalled(_QUIET_EVALUATIONS + self.space.dim, _NEGLIGIBLE_GAIN)
 
     def answer(self) -> Answer | None:
-        estimate = self._estimate() if self._is_noisy else None
+        estimate = self._estimator.near() if self._is_noisy else None
         return None if estimate is None else estimate[0]
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
-        estimate = self._estimate() if math.isfinite(best_fun) else None
+        estimate = self._estimator.near() if math.isfinite(best_fun) else None
         return {"noise": math.nan if estimate is None else estimate[1]}
-
-    def _estimate(self) -> tuple[Answer, float] | None:
-        """Fit the model once for both the answer and the report."""
-        if (values := self.problem.observe()[1].fun.tobytes()) != self._estimated[0]:
-            self._estimated = (values, estimate_near(self.problem))
-        return self._estimated[1]
 
     def _evidence(self) -> Evidence:
         points, known, pending = self.problem.observe()

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._core.algorithm import END_OF_ITERATION, Need, Request, Steps
-from ..._core.arrays import Array
-from ..._core.ordering import rank
-from ..._core.space import Space
-from ..solution import GAIN, Solution
+from ...._core.algorithm import END_OF_ITERATION, Need, Request, Steps
+from ...._core.arrays import Array
+from ...._core.ordering import rank
+from ...._core.space import Space
+from ...solution import GAIN, Solution
 
 # Strides to both sides, in search of a change that noise does not hide, in sizes of the variable.
 _STRIDES = 2.0 ** np.arange(-7, 1)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._core.algorithm import Steps
-from ..._core.arrays import Array
-from ..._core.space import Space
-from ..solution import GAIN, SIGNIFICANT, Solution
-from ..sqp import FARTHEST
+from ...._core.algorithm import Steps
+from ...._core.arrays import Array
+from ...._core.space import Space
+from ...solution import GAIN, SIGNIFICANT, Solution
+from ...sqp import FARTHEST
 
 _GROWTH = 4  # of a stride that gained; quick, as each costs a search
 
