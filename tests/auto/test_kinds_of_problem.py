@@ -192,3 +192,15 @@ def test_constrained_integers():
     knapsack = oc.LinearConstraint(weights, ub=26)
     options = {"bounds": [(0, 3)] * 6, "integrality": True, "constraints": knapsack}
     assert_mostly_reached(-51, lambda x: -prices @ x, **options)
+
+
+@pytest.mark.parametrize("penalty", [lambda excess: 1e10, lambda excess: 1e4 * excess])
+def test_integers_that_a_penalty_ties_together(penalty):
+    def area(x):
+        widths, heights = x[:2], x[2:]
+        ratios = np.append([10_000, 6000] / widths / heights**2, heights / widths / 20)
+        return widths @ heights + (penalty(ratios.max() - 1) if ratios.max() > 1 else 0)
+
+    bounds = [(1, 30)] * 2 + [(20, 200)] * 2
+    result = oc.minimize_auto(area, bounds=bounds, integrality=True, maxfev=3000, rng=0)
+    assert result.x.tolist() == [3, 3, 58, 45]

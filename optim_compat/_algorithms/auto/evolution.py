@@ -29,7 +29,7 @@ _LONGEST_REST = 8  # generations for which a model that keeps failing is not fit
 _WIDEST = 1e30
 _ALL_EQUAL = 1e-13  # the relative spread of values at which a run has converged
 _HOPELESS = 5  # spreads of its values by which a run may trail the best
-_LAGGING_SHARE = 0.3  # of a generation, which an asynchronous run does not wait for
+LAGGING_SHARE = 0.3  # of a generation, which an asynchronous run does not wait for
 
 
 class Evolution(Stage):
@@ -123,7 +123,7 @@ class _Run:
         is_trusted = False
         while done < len(points) and not is_trusted:
             rows = slice(done, min(len(points), self._workers * math.ceil(wanted / self._workers)))
-            reply = yield Request(points[rows], may_lag=int(_LAGGING_SHARE * (rows.stop - done)))
+            reply = yield Request(points[rows], may_lag=int(LAGGING_SHARE * (rows.stop - done)))
             if (lagging := done + np.flatnonzero(reply.pending)).size:
                 late, points = np.vstack([late, points[lagging]]), np.delete(points, lagging, 0)
                 reply, rows = reply.without_pending(), slice(done, rows.stop - lagging.size)

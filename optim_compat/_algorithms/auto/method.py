@@ -17,10 +17,18 @@ from .coverage import Coverage
 from .descents import Refinement, Restarts
 from .evolution import Evolution
 from .lines import Lines
+from .population import Population
 from .schedule import Schedule
 from .stage import DESCENTS, Stage
 
-_ALL_STAGES: tuple[type[Stage], ...] = (Refinement, Lines, Evolution, Coverage, Restarts)
+_ALL_STAGES: tuple[type[Stage], ...] = (
+    Refinement,
+    Lines,
+    Evolution,
+    Population,
+    Coverage,
+    Restarts,
+)
 STAGES = tuple(dict.fromkeys(stage.name for stage in _ALL_STAGES))
 
 _PATIENCE = 500  # new points per variable without a gain, after which a run with no limit ends
