@@ -79,10 +79,14 @@ class Layout:
 
     def locate(self, numbers: Mapping[str, float]) -> Array:
         """Return the point with these numbers."""
-        point = np.array([numbers.get(name, np.nan) for name in self.names], float)
+        return np.asarray(self.locate_all([numbers])[0])
+
+    def locate_all(self, many: Sequence[Mapping[str, float]]) -> Array:
+        """Return a row with the point for each set of numbers."""
+        points = np.array([[each.get(name, np.nan) for name in self.names] for each in many], float)
         for columns, joint in self._groups:
-            point[columns] = joint.to_unit(point[columns])
-        return point
+            points[:, columns] = joint.to_unit(points[:, columns])
+        return points
 
     def numbers_at(self, point: Array) -> list[float]:
         """Return the number of each column at a point."""

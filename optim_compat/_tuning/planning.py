@@ -143,9 +143,9 @@ def _evidence(layout: Layout, trials: Sequence[Trial], replays: bool) -> Evidenc
     running[rows] = [trials[row].state is State.RUNNING for row in rows]
     points = layout.points[:-1].copy()
     # A method with a course of its own must hear of the very point that it asked for.
-    for row in np.flatnonzero(~layout.whole[:-1] if replays else running).tolist():
-        if trials[row].intended.keys() - trials[row].settings.keys():
-            points[row] = layout.locate(trials[row].numbers)
+    rows = np.flatnonzero(~layout.whole[:-1] if replays else running).tolist()
+    if rows := [row for row in rows if trials[row].intended.keys() - trials[row].settings.keys()]:
+        points[rows] = layout.locate_all([trials[row].numbers for row in rows])
     if replays:
         running &= np.cumsum(~running[::-1])[::-1] < _OVERDUE
     finished = [trials[row] for row in np.flatnonzero(~running).tolist()]

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from .._algorithms.surrogate.parameters import Range
 from .._core.arrays import Array
@@ -79,6 +78,8 @@ def comparable_values(trials: Sequence[Trial]) -> Array:
     steps = np.array([max(trials[row].progress) for row in rows.tolist()])
     complete = [t for t in trials if t.state is State.COMPLETE and abs(t.value) < np.inf]
     if not complete:
+        from scipy.stats import rankdata  # here, as it is slow to load and few studies need it
+
         values[rows] = rankdata(values[rows]) + len(rows) * rankdata(-steps, "dense")
         return values
     finals = sorted(trial.value for trial in complete)

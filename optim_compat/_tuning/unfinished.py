@@ -41,9 +41,11 @@ def doubts(layout: Layout, trials: Sequence[Trial], pending: Array) -> Penalty |
             weights.append(float(_MAX_DOUBTS * len(group)))  # outweighs all the guesses below
 
     running = np.flatnonzero([trial.state is State.RUNNING for trial in trials])
-    for point in pending[len(pending) - min((running >= oldest).sum(), _MAX_DOUBTS) :]:
+    count = min((running >= oldest).sum(), _MAX_DOUBTS) if len(layout.names) > 1 else 0
+    paths = points[whole]
+    for point in pending[len(pending) - count :]:
         # What follows its first step off the known paths is only a guess.
-        shared = np.logical_and.accumulate(_agree(points[whole], point), axis=1)
+        shared = np.logical_and.accumulate(_agree(paths, point), axis=1)
         known = shared.sum(axis=1).max(initial=0)
         if known < len(point) - 1 and not np.isnan(point[known]):
             stems.append(np.where(np.arange(len(point)) <= known, point, np.nan))
@@ -57,11 +59,11 @@ def doubts(layout: Layout, trials: Sequence[Trial], pending: Array) -> Penalty |
 def _cut_short(layout: Layout) -> list[list[int]]:
     """Return the rows of trials that lack expected parameters, in groups of equal ones."""
     points, rows = layout.points, np.flatnonzero(~layout.whole[:-1])
-    if not len(rows) or not layout.names:
+    absent = np.isnan(points[rows])
+    if not len(rows := rows[absent.any(axis=1) & ~absent.all(axis=1)]):
         return []
     expected = layout.space.snap(np.nan_to_num(points[rows], nan=0.5))
-    absent = np.isnan(points[rows])
-    rows = rows[(absent & ~np.isnan(expected)).any(axis=1) & ~absent.all(axis=1)]
+    rows = rows[(np.isnan(points[rows]) & ~np.isnan(expected)).any(axis=1)]
     alike: dict[bytes, list[int]] = {}
     for row, key in zip(rows.tolist(), point_keys(points[rows]), strict=True):
         alike.setdefault(key, []).append(row)
@@ -74,6 +76,8 @@ def excused(layout: Layout, trials: Sequence[Trial]) -> set[int]:
     Once a trial gets past values at which another died, the cause was something else, such as a bug
     since mended. That excuses all earlier deaths at the same suggestion.
     """
+    if not any(trial.state is State.FAILED for trial in trials):
+        return set()
     points, groups = layout.points[:-1], _cut_short(layout)
     deaths = [[row for row in group if trials[row].state is State.FAILED] for group in groups]
     places = [np.isnan(points[group[0]]).tobytes() for group in groups]

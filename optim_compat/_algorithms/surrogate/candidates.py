@@ -27,14 +27,15 @@ class Untried:
     def among(self, space: MixedSpace, positions: Array, rng: np.random.Generator) -> Array:
         """Return candidates from `positions`, in order, or failing that from anywhere."""
         points = self._untried(space.snap(positions))
-        if not (self._penalty(points) == 0).any():
+        if (penalties := self._penalty(points)).all():
             anywhere = rng.random((RANDOM_TRIES, positions.shape[1]))
             points = np.concatenate([points, self._untried(space.snap(anywhere))])
-        if not (self._penalty(points) == 0).any():
+            penalties = self._penalty(points)
+        if penalties.all():
             # A list of more points than are taken must hold an untried one.
             listed = space.first_points(len(self._taken) + SMALL_SPACE)
             points = np.concatenate([points, self._untried(listed)])
-        penalties = self._penalty(points)
+            penalties = self._penalty(points)
         self._least_penalty = penalties.min(initial=np.inf)
         return points[penalties == self._least_penalty]
 
@@ -44,8 +45,10 @@ class Untried:
         return points[self._penalty(points) <= self._least_penalty]
 
     def _untried(self, points: Array) -> Array:
-        rows = {key: row for row, key in enumerate(point_keys(points)) if key not in self._taken}
-        return points[list(rows.values())]
+        rows = dict(zip(point_keys(points), range(len(points)), strict=True))
+        for key in self._taken.intersection(rows):
+            del rows[key]
+        return points.take(np.fromiter(rows.values(), np.intp, len(rows)), axis=0)
 
 
 def stratified(space: MixedSpace, taken: Array, count: int, rng: np.random.Generator) -> Array:

@@ -134,18 +134,19 @@ def _fit_kernel(points: Array, targets: Array, geometry: Geometry, min_noise: fl
         distances = np.sqrt(squared_distances(scaled, scaled))
         decay = signal * np.exp(-distances)
         matern = (1 + distances) * decay
-        whitener = _inverse_cholesky(matern + LEVEL_VARIANCE + (noise + min_noise) * np.eye(count))
+        covariance = matern + LEVEL_VARIANCE
+        covariance.flat[:: count + 1] += noise + min_noise
+        whitener = _inverse_cholesky(covariance)
         precision = whitener.T @ whitener
         alpha = precision @ targets
         value = targets @ alpha / 2 - np.log(whitener.diagonal()).sum()  # (5.8)
-        residual = (precision - np.outer(alpha, alpha)) / 2  # (5.9)
+        residual = (precision - alpha[:, np.newaxis] * alpha) / 2  # (5.9)
         pulls = residual * decay
         # For each coordinate, the sum over pairs of the pull times the squared gap.
         slopes = 2 * (scaled * (pulls.sum(axis=1, keepdims=True) * scaled - pulls @ scaled)).sum(0)
-        gradient = np.append(
-            np.bincount(columns, slopes, dimension),
-            [np.vdot(residual, matern), noise * residual.trace()],
-        )
+        gradient = np.empty(dimension + 2)
+        gradient[:-2] = np.bincount(columns, slopes, dimension)
+        gradient[-2], gradient[-1] = np.vdot(residual, matern), noise * residual.trace()
         return value + scores @ scores / 2, spreads * gradient + scores
 
     scores = minimize(

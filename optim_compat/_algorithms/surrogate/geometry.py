@@ -41,8 +41,9 @@ class Geometry:
 
     def embed(self, points: Array) -> Array:
         """Return the coordinates of each point."""
-        parts = [np.fmin(np.maximum(points[:, self._plain] - 0.5, -_REACH), _REACH)]
-        parts[0][np.isnan(points[:, self._plain])] = 0
+        plain = points[:, self._plain]
+        parts = [np.fmin(np.maximum(plain - 0.5, -_REACH), _REACH)]
+        parts[0][np.isnan(plain)] = 0
         if len(self._optional):
             optional = points[:, self._optional]
             present = ~np.isnan(optional)
@@ -64,8 +65,9 @@ class Geometry:
 def squared_distances(left: Array, right: Array) -> Array:
     """Return the squared distances between rows of coordinates, by one product of matrices."""
     squares = left @ (-2 * right.T)
-    squares += np.einsum("ij,ij->i", left, left)[:, np.newaxis]
-    squares += np.einsum("ij,ij->i", right, right)
+    norms = np.einsum("ij,ij->i", left, left)
+    squares += norms[:, np.newaxis]
+    squares += norms if right is left else np.einsum("ij,ij->i", right, right)
     return np.abs(squares, out=squares)  # rounding can leave a zero just below 0
 
 

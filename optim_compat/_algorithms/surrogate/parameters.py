@@ -159,11 +159,12 @@ class MixedSpace:
 
     def snap(self, positions: Array) -> Array:
         """Return the point of the space that each row of `positions` stands for."""
-        wanted = np.clip(positions, 0, 1)
+        wanted = positions.clip(0.0, 1.0)
         points = np.empty_like(wanted)
         for columns, joint in self._groups:
             points[:, columns] = joint.to_unit(self._numbers(joint, wanted[:, columns]))
-        points[:, list(self.fixed)] = list(self.fixed.values())
+        if self.fixed:
+            points[:, list(self.fixed)] = list(self.fixed.values())
         for columns, (variants, choose) in self._blocks:
             chosen = choose(points)
             if (column := columns[0]) in self.narrowed:
@@ -224,9 +225,9 @@ class MixedSpace:
     def _numbers(self, parameter: Parameter, positions: Array) -> Array:
         if not self.margin or isinstance(parameter, Levels) or np.count_nonzero(parameter.step):
             return parameter.from_unit(positions)
-        numbers = parameter.from_unit(np.clip(positions, self.margin, 1 - self.margin))
+        numbers = parameter.from_unit(positions.clip(self.margin, 1 - self.margin))
         low, high = parameter.low, parameter.high  # rounding can undo a narrow range's margin
-        return np.asarray(np.clip(numbers, np.nextafter(low, high), np.nextafter(high, low)))
+        return np.asarray(numbers.clip(np.nextafter(low, high), np.nextafter(high, low)))
 
     def _within(self, variant: Any, column: int, positions: Array) -> Array:
         """Spread the positions that miss a narrower range over it, not onto its ends."""
@@ -239,6 +240,6 @@ class MixedSpace:
 def point_keys(points: Array) -> list[bytes]:
     """Return a hashable key for each point, the same for points that differ only by rounding."""
     # Absence goes below every position, and adding 0 turns -0 into 0.
-    whole = np.rint(np.fmax(np.clip(points, -8, 8), -9.0) * _KEY_RESOLUTION) + 0.0
+    whole = np.rint(np.fmax(points.clip(-8.0, 8.0), -9.0) * _KEY_RESOLUTION) + 0.0
     rows = np.ascontiguousarray(whole).view(f"V{whole.itemsize * whole.shape[1]}")
     return list(rows.ravel().tolist())

@@ -27,6 +27,7 @@ class StudyReader:
     def __init__(self) -> None:
         self._finished: dict[int, FrozenTrial] = {}
         self._translated: dict[int, Trial] = {}
+        self._unfinished: dict[int, tuple[FrozenTrial, object]] = {}
 
     def other_trials(self, study: Study, own: FrozenTrial) -> list[Trial]:
         """Return every trial but `own`, in order."""
@@ -37,13 +38,24 @@ class StudyReader:
             distributions = _latest_distributions(frozen)
         for each in news:
             finished.pop(each.number, None)
-            if each.number != own.number:
+            if each.number != own.number and self._may_have_changed(each):
                 trial = _translate(study, each, _numbers(_fixed_in_advance(each), distributions))
                 translated[each.number] = trial
                 if each.state.is_finished():
                     finished[each.number] = each
         skipped = own.number
         return [translated[number] for each in frozen if (number := each.number) != skipped]
+
+    def _may_have_changed(self, trial: FrozenTrial) -> bool:
+        """Say whether to translate a trial again, and note what it has now."""
+        earlier, had = self._unfinished.pop(trial.number, (None, None))
+        if trial.state.is_finished() or _fixed_in_advance(trial):
+            return True
+        # Optuna's storages replace a trial that changes, but another one may add to it.
+        sizes = len(trial.params), len(trial.distributions), len(trial.intermediate_values)
+        has = stored_plan(trial), sizes
+        self._unfinished[trial.number] = trial, has
+        return earlier is not trial or had != has
 
 
 def own_trial(study: Study, trial: FrozenTrial) -> Trial:
@@ -73,10 +85,14 @@ def stored_plan(trial: FrozenTrial) -> object:
 
 def read_plan(trial: FrozenTrial) -> dict[str, Setting]:
     """Return the plan that is recorded on a trial, if any."""
+    return {name: Setting(row[0], Range(*row[1:])) for name, row in _plan_rows(trial).items()}
+
+
+def _plan_rows(trial: FrozenTrial) -> Mapping[str, Sequence[Any]]:
     if (stored := trial.system_attrs.get(_PLAN_KEY)) is None:
         return {}
     check_format(f"The record on trial {trial.number}", stored["format"], _FORMAT)
-    return {name: Setting(row[0], Range(*row[1:])) for name, row in stored["params"].items()}
+    return stored["params"]
 
 
 def write_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, Setting]) -> object:
@@ -138,7 +154,7 @@ def _translate(study: Study, trial: FrozenTrial, fixed: Mapping[str, float]) -> 
         values, state = tuple(map(operator.mul, signs, trial.values)), State.COMPLETE
     elif trial.state == TrialState.PRUNED and progress and len(signs) == 1:
         values, state = (progress[max(progress)],), State.PRUNED
-    intended = {name: setting.number for name, setting in read_plan(trial).items()} | dict(fixed)
+    intended = {name: row[0] for name, row in _plan_rows(trial).items()} | dict(fixed)
     constraints = _constraints(trial) if trial.state.is_finished() else {}
     inequalities = {name: -excess for name, excess in constraints.items()}
     return Trial(trial.number, state, settings_of(trial), intended, values, progress, inequalities)
