@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 import trimesh
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial.transform import Rotation
@@ -113,14 +114,14 @@ def interior_points(part: Part, count: int = _MIN_SAMPLES) -> Floats:
         drawn = (in_box - to_box[:3, 3]) @ to_box[:3, :3]
         points = np.concatenate([points, drawn[_contains(triangles, drawn)]])
 
-    return points[compact_groups(points[:count], count // 8).ravel()]
+    return points.take(compact_groups(points[:count], count // 8).ravel(), axis=0)
 
 
 def _contains(triangles: Floats, points: Floats) -> NDArray[np.bool_]:
     """Tell which points are inside a closed surface, by counting a ray's crossings."""
     triangles, points = triangles @ _RAY_FRAME, points @ _RAY_FRAME
     order = points[:, 0].argsort()
-    points = points[order]
+    points = points.take(order, axis=0)
     spans = np.searchsorted(points[:, 0], np.sort(triangles[..., 0])[:, ::2])
     inside = np.zeros(len(points), dtype=bool)
     _flip_below(triangles, spans, points, inside)
@@ -160,6 +161,6 @@ def _measure_near_surface(triangles: Floats, distance: Floats, nearest: Floats) 
                             nearest[i, j, k, axis] = node[axis] + gap[axis]
 
 
-@njit
+@register_jitable
 def _nodes_around(a: float, b: float, c: float, n_nodes: int) -> tuple[int, int]:
     return max(int(min(a, b, c)) - 1, 0), min(int(max(a, b, c)) + 3, n_nodes)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from examples.layout.hierarchy import DEPTHS, distance_field, octree
@@ -171,7 +172,7 @@ def _measure(
     return overlap, protrusion, n_computed
 
 
-@njit(inline="always")
+@register_jitable(forceinline=True)
 def _is_at(placement: np.void, x: Floats, part: int) -> bool:
     n_equal = 0
     for k in range(6):
@@ -179,7 +180,7 @@ def _is_at(placement: np.void, x: Floats, part: int) -> bool:
     return n_equal == 6
 
 
-@njit
+@register_jitable
 def _place(placement: np.void, x: Floats, part: int, hull: Floats) -> None:
     pose, rotation = placement["pose"], placement["rotation"]
     for k in range(6):
@@ -194,7 +195,7 @@ def _place(placement: np.void, x: Floats, part: int, hull: Floats) -> None:
     placement["top"] = pose[2] + top
 
 
-@njit(fastmath=True, error_model="numpy")
+@register_jitable(fastmath=True, error_model="numpy")
 def _share_inside(
     cells: Floats,
     cells_at: np.void,
@@ -241,7 +242,7 @@ def _share_inside(
         first, count, level = stack[n_waiting, 0], 8, stack[n_waiting, 1]
 
 
-@njit(fastmath=True, error_model="numpy")
+@register_jitable(fastmath=True, error_model="numpy")
 def _grid_axis(
     cells_at: np.void, body: np.void, body_at: np.void, axis: int
 ) -> tuple[float, float, float, float]:
@@ -257,7 +258,7 @@ def _grid_axis(
     return x * scale, y * scale, z * scale, shift * scale
 
 
-@njit(fastmath=True, inline="always")
+@register_jitable(fastmath=True, error_model="numpy", forceinline=True)
 def _distance(body: np.void, fields: NDArray[np.float32], i: float, j: float, k: float) -> float:
     """Interpolate a body's distance field; beyond its grid, give a lower bound."""
     ni, nj, nk = body["shape"][0], body["shape"][1], body["shape"][2]
@@ -274,7 +275,7 @@ def _distance(body: np.void, fields: NDArray[np.float32], i: float, j: float, k:
     return math.copysign(math.sqrt(distance * distance + beyond), distance)
 
 
-@njit(fastmath=True)
+@register_jitable(fastmath=True)
 def _between(fields: NDArray[np.float32], node: int, share: float) -> float:
     # Unsigned indices spare numba its test for negative ones.
     low, high = fields[np.uint64(node)], fields[np.uint64(node + 1)]

@@ -162,8 +162,8 @@ def compact_groups(points: Floats, count: int) -> Indices:
     size = n_groups * math.ceil(len(points) / n_groups)
     groups = np.arange(size)[None] * len(points) // size
     while len(groups) < n_groups:
-        cells, half = points[groups], groups.shape[1] // 2
-        widest = cells.var(axis=1).argmax(axis=1)
-        order = cells[np.arange(len(cells)), :, widest].argpartition(half, axis=1)
+        half = groups.shape[1] // 2
+        widest = points.take(groups.T, axis=0).var(axis=0).argmax(axis=1)  # axis 0 sums fastest
+        order = points.take(points.shape[1] * groups + widest[:, None]).argpartition(half, axis=1)
         groups = np.take_along_axis(groups, order, axis=1).reshape(-1, half)
     return groups

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 import trimesh
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from examples.layout.hierarchy import distance_field
@@ -157,7 +158,7 @@ def _energy(
 _Frame = tuple[Vector, Vector, Vector, Vector]
 
 
-@njit
+@register_jitable
 def _set_frame(frame: Floats, pose: Floats) -> None:
     rows = rotation_rows(pose[3], pose[4], pose[5])
     for k in range(3):
@@ -166,17 +167,17 @@ def _set_frame(frame: Floats, pose: Floats) -> None:
             frame[axis, k] = rows[k][axis]
 
 
-@njit
+@register_jitable
 def _frame(frames: Floats, i: int) -> _Frame:
     return vector(frames[i, 0]), vector(frames[i, 1]), vector(frames[i, 2]), vector(frames[i, 3])
 
 
-@njit
+@register_jitable
 def _to_world(frame: _Frame, point: Vector) -> Vector:
     return along(along(along(frame[3], frame[0], point[0]), frame[1], point[1]), frame[2], point[2])
 
 
-@njit
+@register_jitable
 def _add_load(loads: Floats, i: int, arm: Vector, force: Vector, scale: float) -> None:
     torque = cross(arm, force)
     for k in range(3):
@@ -184,7 +185,7 @@ def _add_load(loads: Floats, i: int, arm: Vector, force: Vector, scale: float) -
         loads[i, 1, k] += scale * torque[k]
 
 
-@njit
+@register_jitable
 def _from_walls(point: Vector, enclosure: Floats) -> float:
     distance = enclosure[6] - math.sqrt(dot(point, point))
     for k in range(3):
@@ -192,7 +193,7 @@ def _from_walls(point: Vector, enclosure: Floats) -> float:
     return distance
 
 
-@njit
+@register_jitable
 def _wall_depths(point: Vector, enclosure: Floats) -> tuple[Vector, float]:
     """Return how far a point is outside, and how much of that is beyond the lid or the sphere."""
     length = math.sqrt(dot(point, point))
@@ -206,7 +207,7 @@ def _wall_depths(point: Vector, enclosure: Floats) -> tuple[Vector, float]:
     return minus(point, inside), max(point[2] - enclosure[5], 0.0)
 
 
-@njit(fastmath=True, error_model="numpy", inline="always")
+@register_jitable(forceinline=True)
 def _from_body(
     point: Vector, frame: _Frame, field: np.void, values: NDArray[np.float32]
 ) -> tuple[float, Vector]:
@@ -230,7 +231,7 @@ def _from_body(
     return math.copysign(math.sqrt(distance**2 + beyond), distance), gradient
 
 
-@njit(fastmath=True, inline="always")
+@register_jitable(forceinline=True)
 def _in_plane(values: NDArray[np.float32], node: int, row: int, v: float, w: float) -> Vector:
     """Interpolate between four nodes; return the value and its slopes by `v` and `w`."""
     a, b = values[np.uint64(node)], values[np.uint64(node + 1)]

@@ -1,6 +1,7 @@
 """GPS beside OPS on packings of unequal boxes: python -m examples.papers.aladahalli_packing"""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -65,10 +66,12 @@ def at_equal_budgets(n_boxes: int, n_packings: int, seed: int) -> None:
         print(f"| {budget:,} | {value_at(budget, gps.mean(axis=0)):.4f} | {changes} |", flush=True)
 
 
-def with_default_options(n_packings: int, seed: int, most_boxes: int) -> dict[str, Floats]:
-    """Return each method's value and evaluations on random packings, one run on each."""
+def with_default_options(
+    n_packings: int, seed: int, most_boxes: int, rivals: Sequence[str] = ("eps", "ops")
+) -> dict[str, Floats]:
+    """Return GPS's and each rival's value and evaluations on random packings, one run on each."""
     rng = np.random.default_rng(seed)
-    rows: dict[str, list[tuple[float, int]]] = {"gps": [], "eps": [], "ops": []}
+    rows: dict[str, list[tuple[float, int]]] = {method: [] for method in ("gps", *rivals)}
     for _ in range(n_packings):
         n_boxes, own_seed = rng.integers([most_boxes // 2, 0], [most_boxes + 1, 2**32]).tolist()
         packing = Packing(n_boxes, own_seed, rng.uniform(2, 8), rng.uniform(0.6, 0.9))

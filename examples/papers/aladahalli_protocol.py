@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -58,11 +59,13 @@ def change_at(budget: float, runs: Floats, baseline: Floats) -> str:
     Both have shape (n_cases, n_settings, n_lengths, 2), and each resample chooses its settings.
     """
 
-    def change(cases: Any) -> float:
-        ours, theirs = (value_at(budget, data[cases].mean(axis=0)) for data in (runs, baseline))
+    @cache  # few cases have few different resamples
+    def change(*cases: int) -> float:
+        means = (data[list(cases)].mean(axis=0) for data in (runs, baseline))
+        ours, theirs = (value_at(budget, curves) for curves in means)
         return ours / theirs - 1
 
     resamples = np.random.default_rng(0).integers(len(runs), size=(_N_RESAMPLES, len(runs)))
-    changes = [change(cases) for cases in resamples]
+    changes = [change(*cases) for cases in resamples.tolist()]
     low, high = np.quantile(changes, [0.025, 0.975], method="nearest")
-    return f"{change(slice(None)):+.0%} ({low:+.0%} to {high:+.0%})"
+    return f"{change(*range(len(runs))):+.0%} ({low:+.0%} to {high:+.0%})"

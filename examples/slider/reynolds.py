@@ -70,14 +70,16 @@ class Film:
         across = _links_along(nodes.T, grid.depth.T, grid.y, grid.x, velocity[1])
         self._links = _Links._make(map(np.hstack, zip(along, across, strict=True)))
         self._inner = nodes[1:-1, 1:-1].ravel()
+        self._end_levers = self.levers.take(self._links.ends, axis=1)
 
         # Where d(outflow of one end) / d(pressure at one end) goes in LAPACK's band storage.
         self._bandwidth = self.shape[1] - 2
         unknown = np.full(x.size, -1)
         unknown[self._inner] = np.arange(self._inner.size)
         row, column = unknown[self._links.ends][:, None], unknown[self._links.ends][None]
-        self._coupled = (row >= 0) & (column >= 0)
-        self._band_slots = (3 * self._bandwidth * column + 2 * self._bandwidth + row)[self._coupled]
+        self._coupled = np.flatnonzero((row >= 0) & (column >= 0))
+        slots = 3 * self._bandwidth * column + 2 * self._bandwidth + row
+        self._band_slots = slots.take(self._coupled)
 
     def gaps(self, attitude: Array) -> Array:
         """Return the gap at both ends of every link, with shape (2, links)."""
@@ -103,7 +105,7 @@ class Film:
         if gaps.min() <= 0:
             raise BearingError("the slider touches the disk")
         flux, by_log_pressure, by_gap = self._fluxes(pressure[ends], gaps)
-        by_attitude = [(by_gap * lever[ends]).sum(axis=0) for lever in self.levers]
+        by_attitude = (by_gap * self._end_levers).sum(axis=1)
         inflows = np.array(
             [
                 np.bincount(ends.ravel(), np.concatenate([-flow, flow]))[self._inner]
@@ -111,7 +113,7 @@ class Film:
             ]
         )
         width, unknowns = self._bandwidth, self._inner.size
-        entries = np.stack([by_log_pressure, -by_log_pressure])[self._coupled]
+        entries = np.stack([by_log_pressure, -by_log_pressure]).take(self._coupled)
         band = np.bincount(self._band_slots, entries, minlength=unknowns * (3 * width + 1))
         *_, solution, failed = dgbsv(
             width, width, band.reshape(unknowns, -1).T, inflows.T, overwrite_ab=True
