@@ -1,5 +1,9 @@
+import copy
+import dataclasses
 import gc
+import hashlib
 import os
+import pickle
 
 # Small matrices only lose from BLAS threads, more so beside other test processes.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -32,6 +36,37 @@ class Recorder:
 @pytest.fixture(scope="session")
 def record():
     return Recorder
+
+
+@pytest.fixture(scope="session")
+def proposals():
+    return {}
+
+
+@pytest.fixture(scope="module")
+def shared_proposals(proposals):
+    """Let the surrogate think once over the same evidence, as many tests make the same run.
+
+    A proposal depends on its arguments alone, which tests without this fixture check.
+    """
+    from optim_compat._algorithms.surrogate import method, proposal
+
+    def propose_once(space, evidence, rng, n_initial):
+        arrays = [getattr(evidence, field.name) for field in dataclasses.fields(evidence)]
+        given = space.parameters, arrays, rng.bit_generator.state, n_initial
+        if (key := hashlib.sha256(pickle.dumps(given)).digest()) not in proposals:
+            proposals[key] = proposal.propose(space, evidence, rng, n_initial)
+        return copy.copy(proposals[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(method, "propose", propose_once)
+        yield
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Begin with the examples: one process then compiles their kernels, and none ends on them."""
+    items.sort(key=lambda item: item.path.parent.name != "examples")
 
 
 @pytest.hookimpl(wrapper=True)

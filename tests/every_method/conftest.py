@@ -4,6 +4,11 @@ import optim_compat as oc
 from optim_compat._algorithms import METHODS
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _sharing(shared_proposals):
+    """The tests here compare the ways to make a run, and so repeat it."""
+
+
 @pytest.fixture(scope="session", params=list(METHODS))
 def method(request):
     return request.param

@@ -14,6 +14,9 @@ import scipy.optimize
 
 import optim_compat as oc
 from optim_compat._algorithms import find_method
+from optim_compat._algorithms.surrogate import method as surrogate
+from optim_compat._algorithms.surrogate.proposal import propose
+from optim_compat._core.algorithm import SkipLimit
 from optim_compat._run import driver
 
 BOX = [(-2, 3), (-1, 4)]
@@ -53,7 +56,8 @@ def test_function_and_method_agree_on_their_own_options(method):
     assert declared == defaults(find_method(method))
 
 
-def test_run_depends_on_neither_budget_nor_global_state(minimize, budget):
+def test_run_depends_on_neither_budget_nor_global_state(minimize, budget, monkeypatch):
+    monkeypatch.setattr(surrogate, "propose", propose)  # with no proposal shared
     states = random.getstate(), pickle.dumps(np.random.get_state())  # noqa: NPY002
     long = minimize(bowl, bounds=BOX)
     short = minimize(bowl, bounds=BOX, maxfev=budget // 2, rng=None, seed=0)
@@ -202,7 +206,8 @@ def test_inequality_is_honoured(minimize, record):
     assert result.fun == pytest.approx(0.08, abs=0.1)
 
 
-def test_no_feasible_point_has_its_own_status(minimize):
+def test_no_feasible_point_has_its_own_status(minimize, monkeypatch):
+    monkeypatch.setattr(surrogate, "_SKIP_LIMIT", SkipLimit(60, 10))  # it fits a model for each
     result = minimize(bowl, bounds=[BOX[0], (0, 0)], constraints=oc.LinearConstraint([1, 0], 5))
     assert (result.status, result.success) == (6, False)
     assert result.maxcv >= 2

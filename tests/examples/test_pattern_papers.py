@@ -51,7 +51,7 @@ def test_effect_of_a_rotation_is_fitted_on_its_first_rise():
 
 
 def test_default_ops_needs_fewer_evaluations_than_gps():
-    tables = packing.with_default_options(3, seed=0, most_boxes=12)
+    tables = packing.with_default_options(3, seed=0, most_boxes=12, rivals=["ops"])
     assert tables["ops"][:, 1].sum() < tables["gps"][:, 1].sum()
 
 

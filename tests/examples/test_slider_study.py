@@ -1,9 +1,9 @@
 """The slider's cost, hidden constraints, optimization cases and command line."""
 
 import json
+import pickle
 from dataclasses import replace
 
-import joblib
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -33,7 +33,7 @@ def _shared_solves(solved, monkeypatch):
     solve = design.solve_flight
 
     def solve_once(*arguments):
-        if (key := joblib.hash(arguments)) not in solved:
+        if (key := hash(pickle.dumps(arguments))) not in solved:
             solved[key] = solve(*arguments)
         return solved[key]
 

@@ -16,6 +16,11 @@ import optim_compat as oc
 from optim_compat._algorithms import METHODS
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _sharing(shared_proposals):
+    """The tests here compare the ways to make a run, and so repeat it."""
+
+
 @pytest.fixture(scope="session", params=list(METHODS))
 def method(request):
     return request.param
@@ -44,6 +49,12 @@ def solve(bounds):
         return getattr(oc, f"minimize_{method}")(fun, bounds=bounds, **{"rng": 0, **options})
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _no_wait_for_the_disk(monkeypatch):
+    """Only a power cut would tell the difference. A closed file is still an error."""
+    monkeypatch.setattr(os, "fsync", os.fstat)
 
 
 @pytest.fixture

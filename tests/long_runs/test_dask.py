@@ -1,12 +1,14 @@
 """A real Dask cluster, on this machine's loopback address."""
 
 import os
+import sys
 import time
 import traceback
 
 import numpy as np
 import pytest
 
+from optim_compat._algorithms import METHODS
 from optim_compat._evaluation.workers import read_workers
 
 distributed = pytest.importorskip("distributed")
@@ -25,6 +27,8 @@ def client():
         "distributed.scheduler.allowed-failures": 0,
         "distributed.deploy.lost-worker-timeout": "10 minutes",  # a loaded machine restarts slowly
     }
+    if sys.platform == "linux":  # a worker that is replaced need not import Dask again
+        settings["distributed.worker.multiprocessing-method"] = "forkserver"
     with (
         dask.config.set(settings),
         distributed.LocalCluster(n_workers=1, threads_per_worker=3, **LOOPBACK) as cluster,
@@ -48,6 +52,7 @@ def test_cluster_gives_the_serial_history(client, path, solve, bumpy, lines_of, 
     assert len(lines_of(path)) == 31
 
 
+@pytest.mark.parametrize("method", METHODS)  # with the fixture, each would get a new cluster
 def test_every_method_runs_on_the_cluster(client, method, solve):
     result = solve(lambda x: os.getpid(), method, maxfev=8, workers=client)
     assert list(result.history.fun) == list(client.run(os.getpid).values()) * 8

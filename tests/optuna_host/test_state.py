@@ -14,11 +14,18 @@ from scipy.optimize import OptimizeWarning
 import optim_compat as oc
 
 PROGRAM = """
-import json, sys, optuna, optim_compat as oc
+import json, sqlite3, sys, optuna, optim_compat as oc
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 def storage_at(path):
-    return f"sqlite:///{path}" if path.endswith(".db") else JournalStorage(JournalFileBackend(path))
+    def connect():
+        database = sqlite3.connect(path, check_same_thread=False)
+        database.execute("PRAGMA synchronous = OFF")  # waiting for the disk would take longest
+        return database
+
+    if path.endswith(".db"):
+        return optuna.storages.RDBStorage(f"sqlite:///{path}", {"creator": connect})
+    return JournalStorage(JournalFileBackend(path))
 
 def conditional(trial):
     value = trial.suggest_float("z", 1e-3, 1, log=True)
