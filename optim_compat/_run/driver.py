@@ -28,9 +28,9 @@ from .._evaluation.objective import Caught, Outcome
 from .outcomes import Outcomes
 from .replies import Replies
 from .settings import Settings
+from .turns import Turns
 
 _KNOWN_POINTS_IN_A_ROW = 20_000  # with twice the record's length: a search that goes in circles
-_FRUITLESS_TURNS = 100  # requests for nothing new, after which values that are out must come first
 _NUMBERS_IN_MEMORY = 120_000_000  # enough for the hybrid's longest run, in 50 variables
 _OVERHEAD_PER_POINT = 30  # in numbers; with it, a full history takes a few GB at any dimension
 _FAR_OUT = 30  # sizes of x0 along an unbounded variable; -inf beyond that is an overflow
@@ -80,8 +80,7 @@ class Driver:
         self._need: Need | None = None
         self._known_in_a_row = 0
         self._deadline = math.inf
-        self._turn, self._last_turn = 0, math.inf  # counts of the method's requests
-        self._waits_at_nfev, self._fruitful_turn = -1, 0
+        self._turns = Turns()
 
         if stored is not None:
             self._outcomes.restore(stored)
@@ -145,9 +144,9 @@ class Driver:
 
     def ask_up_to(self, turn: int) -> Sequence[int]:
         """Hand out all that the method asks for in its first `turn` requests."""
-        self._last_turn = turn
+        self._turns.last = turn
         rows = self.ask(math.inf)
-        self._last_turn = math.inf
+        self._turns.last = math.inf
         return rows
 
     def tell(self, row: int, outcome: Outcome | Unfinished) -> bool:
@@ -259,7 +258,7 @@ class Driver:
         value, facts = self._outcomes.unpack(key, outcome)
         self.enter(row, value, facts.get("outputs"))
         if self.algorithm.overlaps:
-            facts["turn"] = self.record.turns[key] = self._turn
+            facts["turn"] = self.record.turns[key] = self._turns.count
         if self._write is not None:
             self._write(np.frombuffer(key), fun=value, **facts)
         self._outcomes.warn_if_misleading(outcome)
@@ -294,10 +293,8 @@ class Driver:
         return False
 
     def _may_run_ahead(self) -> bool:
-        is_waiting = self.record.nfev == self._waits_at_nfev
-        if not self.runs_ahead or is_waiting or self._turn >= self._last_turn:
-            return False
-        return self.room > self.algorithm.reserve()
+        may_go_on = self.runs_ahead and self._turns.may_run_ahead(self.record.nfev)
+        return may_go_on and self.room > self.algorithm.reserve()
 
     def _stop_when_idle(self, stop: Stop) -> bool:
         if not self.record.npending:
@@ -325,7 +322,7 @@ class Driver:
 
     def _resume(self) -> bool:
         """Answer the algorithm's last request and take its next; False if it must wait."""
-        self._turn += 1
+        self._turns.count += 1
         try:
             request = self._steps.send(self._reply())  # type: ignore[arg-type]
         except StopIteration as end:
@@ -338,10 +335,8 @@ class Driver:
             self.end_iteration()
         elif request is not WAIT:
             self._enqueue(request.points)
-        if self._queue or not self.record.npending:
-            self._fruitful_turn = self._turn
-        if request is WAIT or self._turn > self._fruitful_turn + _FRUITLESS_TURNS:
-            self._waits_at_nfev, self._fruitful_turn = self.record.nfev, self._turn
+        is_fruitful = bool(self._queue) or not self.record.npending
+        self._turns.note(self.record.nfev, is_fruitful, wants_to_wait=request is WAIT)
         self._check_time()
         return True
 
