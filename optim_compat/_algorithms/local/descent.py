@@ -1,5 +1,6 @@
 """One descent: searches over the real variables, checks of their ends, and steps of integers."""
 
+import functools
 import math
 
 import numpy as np
@@ -12,7 +13,9 @@ from ..solution import GAIN, Derivatives, Solution
 from ..sqp import Secants, Sqp
 from .findings import Findings
 from .integers import IntegerSearch
+from .reals import solve_reals
 from .scales import first_steps
+from .striding import Striding
 from .trust_region import ModelSearch, can_model
 
 _MOST_SQP_CHECKS, _MOST_MODEL_CHECKS = 2, 12  # each but the last has gained
@@ -60,7 +63,9 @@ class Descent:
         self._has_crawled = False
         self._noise = Noise()
         self._secants = Secants()
-        self._integers = IntegerSearch(problem, findings, rng)
+        solve = functools.partial(solve_reals, problem, findings, rng)
+        self._striding, self._has_strode = Striding(problem.space, findings, solve), False
+        self._integers = IntegerSearch(problem, findings, self._striding, solve)
         self._leader: ModelSearch | Sqp | None = None
         self._search: ModelSearch | Sqp | None = None
 
@@ -91,7 +96,8 @@ class Descent:
         findings, space = self._findings, self._problem.space
         points = space.snap(start)[None]
         end = Solution.best_of(points, (yield Request(points, Need.VALUE)))
-        end = yield from self._integers.approach(end)
+        if self._should_stride():
+            end = yield from self._stride(end)
         sizes = np.where(space.open | (findings.scales < 1), findings.sizes_at(end.point), 1.0)
         n_checks, has_stepped = 0, False
         while n_checks <= (_MOST_MODEL_CHECKS if self._uses_model else _MOST_SQP_CHECKS):
@@ -105,6 +111,9 @@ class Descent:
             end = yield from search.run(self._should_end)
             if math.isnan(end.fun) or self._is_known(end):
                 return False
+            if self._should_stride():
+                end = yield from self._stride(end)
+                continue
             if self._is_crawling():
                 self._uses_model, self._has_crawled = False, True
                 sizes = np.minimum(sizes, findings.sizes_at(end.point) * _FAR_SMALLER)
@@ -135,6 +144,17 @@ class Descent:
                 n_checks += not (is_check and (has_shrunk or has_stepped))
                 self._uses_model = self._has_crawled  # which then checks SQP's end
         return True
+
+    def _should_stride(self) -> bool:
+        """Say whether integers or noise hide from SQP where the constraints lead."""
+        if self._has_strode or not self._problem.constraints:
+            return False
+        has_shown_noise = isinstance(self._search, Sqp) and self._search.is_scattered
+        return has_shown_noise or bool(self._problem.space.integer.any())
+
+    def _stride(self, start: Solution) -> Steps[Solution]:
+        self._has_strode = True
+        return (yield from self._striding.run(start))
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
         problem, findings = self._problem, self._findings
@@ -179,7 +199,7 @@ class Descent:
 
     def _should_end(self, best: Solution) -> bool:
         self._findings.note_noise(best)
-        return self._is_known(best) or self._is_crawling()
+        return self._is_known(best) or self._is_crawling() or self._should_stride()
 
 
 def _travel(space: Space, start: Solution, end: Solution, sizes: Array) -> float:

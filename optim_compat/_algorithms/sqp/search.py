@@ -75,6 +75,11 @@ class Sqp:
         best = self._outputs.best
         return self._precision.describe(best, self._iterates.values) if self.has_slopes else best
 
+    @property
+    def is_scattered(self) -> bool:
+        """Whether the value or any constraint has more error than its digits explain."""
+        return self._precision.is_scattered
+
     def is_nearly_there(self) -> bool:
         """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
         return self.has_slopes and self._iterates.is_nearly_there()

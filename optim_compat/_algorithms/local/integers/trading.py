@@ -1,7 +1,6 @@
 """Steps of integers that constraints tie to the real variables, which must then move too."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ...._core.arrays import Array
 from ...._core.space import Space
 from ...solution import GAIN, SIGNIFICANT, Solution
 from ...sqp import FARTHEST
+from ..reals import SolveReals
 
 _GROWTH = 4  # of a stride that gained; quick, as each costs a search
 
@@ -17,7 +17,7 @@ _GROWTH = 4  # of a stride that gained; quick, as each costs a search
 class Trading:
     """Searches along each integer in turn. `solve` finds the best real variables from a point."""
 
-    def __init__(self, space: Space, solve: Callable[[Array], Steps[Solution]]) -> None:
+    def __init__(self, space: Space, solve: SolveReals) -> None:
         self._space, self._solve = space, solve
         self._solved: dict[bytes, Solution] = {}
 

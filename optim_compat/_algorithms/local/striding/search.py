@@ -1,9 +1,7 @@
-"""Steps of all variables at once, as constraints may let no integer gain alone.
+"""Steps of all variables at once.
 
 Each solves a mixed-integer linear model within a trust region, after Exler and Schittkowski (2007).
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,27 +10,28 @@ from ...._core.arrays import Array
 from ...._core.space import Space
 from ...solution import GAIN, SIGNIFICANT, Solution
 from ..findings import Findings
+from ..reals import SolveReals
 from .planes import Planes
 
 # Lengths, in sizes of the variables. An integer's are at least one step.
 _LONGEST_REACH, _SHORTEST_REACH = 0.25, 0.015
 _PROBE = 0.125  # of the reach; long, so that the secants survive rounding and some noise
 _MOST_TRIES = 5  # at one reach; each that disappoints corrects the model
+_SLOW = 0.05  # of the whole fall
 
 
-class Exchanging:
-    """A search by such steps. `solve` finds the best real variables from a point."""
+class Striding:
+    """Moves integers that no constraint lets gain alone, or real variables amid noise."""
 
-    def __init__(
-        self, space: Space, findings: Findings, solve: Callable[[Array], Steps[Solution]]
-    ) -> None:
+    def __init__(self, space: Space, findings: Findings, solve: SolveReals) -> None:
         self._space, self._findings, self._solve = space, findings, solve
         self._last_end = np.empty(0)
 
     def run(self, best: Solution) -> Steps[Solution]:
-        """Return a better point with other integers, or else `best`."""
+        """Return a better point, or else `best`. If there are integers, some of them differ."""
         if np.array_equal(best.point, self._last_end):
             return best
+        self._fall = 0.0
         share, planes, failed_reach = _LONGEST_REACH, None, np.empty(0)
         while share > _SHORTEST_REACH and not self._findings.has_run_away:
             if planes is None:
@@ -46,6 +45,8 @@ class Exchanging:
                 planes.forget()
                 share, failed_reach = share / 2, reach
             else:
+                if self._has_slowed(best, found):
+                    share = 0
                 best = found._replace(noise=best.noise, is_scattered=best.is_scattered)
                 share, planes = min(2 * share, _LONGEST_REACH), None
             yield END_OF_ITERATION
@@ -54,22 +55,29 @@ class Exchanging:
 
     def _step(self, best: Solution, planes: Planes, reach: Array) -> Steps[Solution | None]:
         is_integer, margin = self._space.integer, SIGNIFICANT * abs(best.fun) + GAIN * best.noise
-        tried = []
+        must_move, tried = is_integer | (not is_integer.any()), []
         for _ in range(_MOST_TRIES):
             point = planes.minimum(reach)
-            if point is None or (point == best.point)[is_integer].all():
+            if point is None or (point == best.point)[must_move].all():
                 return None
             reply = yield Request(point[None], Need.VALUE)
             found = Solution.best_of(point[None], reply)
             if found.beats(best, margin):
                 return found
-            if (integers := point[is_integer].tolist()) in tried:  # only the real ones are amiss
+            if (choice := point[must_move].tolist()) in tried:  # only the real ones are amiss
                 found = yield from self._solve(point)
                 return found if found.beats(best, margin) else None
             if not planes.learn(point, reply, reach):
                 return None
-            tried.append(integers)
+            tried.append(choice)
         return None
+
+    def _has_slowed(self, before: Solution, found: Solution) -> bool:
+        """Say whether real variables alone gain so little that SQP, which learns bends, is due."""
+        if self._space.integer.any() or not before.is_feasible:
+            return False
+        self._fall += (gain := before.fun - found.fun)
+        return gain < _SLOW * self._fall
 
     def _lengths(self, at: Solution, share: float) -> Array:
         space, lengths = self._space, share * self._findings.sizes_at(at.point)
