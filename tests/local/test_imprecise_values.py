@@ -212,3 +212,23 @@ def test_noisy_slopes_do_not_strand_a_descent_far_outside_its_constraints(seed):
     bounds, limits = [(0.0625, 6.1875)] * 2 + [(10, 200)] * 2, oc.OutputConstraint(-np.inf, 1)
     result = oc.minimize_auto(vessel, bounds=bounds, constraints=limits, maxfev=300, rng=seed)
     assert result.fun < 1.4 * 5885
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_limits_are_reached_from_far_outside(seed):
+    rng, loads = np.random.default_rng(seed), np.linspace(1, 8, 8)
+
+    def simulate(x):
+        stresses = loads / x
+        return x.sum() * rng.normal(1, 0.003), stresses * rng.normal(1, 0.003, 8)
+
+    result = oc.minimize_local(
+        simulate,
+        np.linspace(20, 1, 8),
+        bounds=[(0.5, 30)] * 8,
+        constraints=oc.OutputConstraint(-np.inf, 1),
+        maxfev=200,
+        rng=seed,
+    )
+    assert result.maxcv == 0
+    assert result.x.sum() < 1.1 * loads.sum()

@@ -105,6 +105,8 @@ class Sqp:
         slopes = yield from self._precision.first_slopes(values, iterates.difference)
         iterates.begin(z, values, slopes, violation)
         self._note_slopes()
+        if self._is_constrained and self.is_scattered and should_end(self.best):
+            return self.best
         norms = np.abs(slopes).max(axis=1)
         if norms[0] == 0 and violation == 0:
             return self.best._replace(converged=True, is_flat=True)

@@ -15,7 +15,7 @@ from .planes import Planes
 
 # Lengths, in sizes of the variables. An integer's are at least one step.
 _LONGEST_REACH, _SHORTEST_REACH = 0.25, 0.015
-_PROBE = 0.125  # of the reach; long, so that the secants survive rounding and some noise
+_PROBE, _PROBE_AMID_NOISE = 0.125, 0.5  # of the reach; long, so that errors matter little
 _MOST_TRIES = 5  # at one reach; each that disappoints corrects the model
 _SLOW = 0.05  # of the whole fall
 
@@ -36,7 +36,8 @@ class Striding:
         while share > _SHORTEST_REACH and not self._findings.has_run_away:
             if planes is None:
                 planes, failed_reach = Planes(self._space, best.point), np.empty(0)
-                if not (yield from planes.measure(self._lengths(best, _PROBE * share))):
+                probe = _PROBE_AMID_NOISE if best.is_scattered else _PROBE
+                if not (yield from planes.measure(self._lengths(best, probe * share))):
                     break
             reach = self._lengths(best, share)
             if np.array_equal(reach, failed_reach):
