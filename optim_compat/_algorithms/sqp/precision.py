@@ -14,6 +14,9 @@ from .outputs import Outputs
 # In sizes of the variables: long enough to outdo rounding, and too short to curve. The longer ones
 # are tried while nothing changes.
 _PROBES = (1e-4, 3e-3, 0.1)
+# One crash must not leave the errors unknown, so other points stand in for one that has no value.
+_RETRIES = (1.0, 0.83, -0.91)  # shares of the probe
+_FURTHER_STRIDES = ((2, 3), (4,), (5,))
 _JUMP = 1e3  # a slope of this many times the value, per size, may be noise
 _SMOOTH = 0.01  # it is not, if the first difference changed it less than this share of a probe
 _SIGNIFICANT = 1e-4  # of a probe's change; a smaller third difference may be the function's own
@@ -142,15 +145,24 @@ class Precision:
         return bool(is_scattered.any())
 
     def _third_differences(self, values: Array, stride: Array, first: Array) -> Steps[Array]:
-        """Take two more strides, and return the error of one value that would explain them."""
-        second, third = yield from self._outputs.at(np.outer((2, 3), stride))
-        return np.asarray(np.abs(third - 3 * second + 3 * first - values) / math.sqrt(20))
+        """Go on until four points in line have values; return the error that would explain them."""
+        line = {0: values, 1: first}
+        for counts in _FURTHER_STRIDES:
+            rows = yield from self._outputs.at(np.outer(counts, stride))
+            line |= {at: row for at, row in zip(counts, rows, strict=True) if _has_value(row)}
+            if len(line) == 4:
+                weights = [
+                    1 / math.prod(at - other for other in line if other != at) for at in line
+                ]
+                changes = np.array(list(line.values())) - values
+                return np.asarray(np.abs(weights @ changes) / math.hypot(*weights))
+        return np.full(values.size, np.nan)
 
     def _suspects(self, values: Array, slopes: Array) -> Mask:
         sizes = np.abs(values + self._offsets)
         sizes[1:] = np.maximum(sizes[1:], 1)  # a constraint's value is often 0
         steepest = np.abs(slopes).max(axis=1)
-        moved = self._outputs.probed[0]
+        moved = next((row for row in self._outputs.probed if _has_value(row)), values)
         is_short = [looks_printed(value) for value in (moved + self._offsets).tolist()]
         return np.asarray(
             (steepest == 0) | (steepest / _JUMP > sizes) | (is_short & (moved != values))
@@ -163,7 +175,10 @@ class Precision:
         direction = np.where(outputs.upper > -outputs.lower, direction, -direction)
         noises = {i: Noise() for i in range(values.size)}
         for distance in _PROBES:
-            first = (yield from outputs.at((stride := distance * direction)[None]))[0]
+            for share in _RETRIES:
+                stride = share * distance * direction
+                if _has_value(first := (yield from outputs.at(stride[None]))[0]):
+                    break
             if first[0] != values[0] or (first[1:] != values[1:]).any():
                 break
         self._probe = (stride, first) if distance == _PROBES[0] else None
@@ -192,3 +207,7 @@ class Precision:
             returned = float(values[i] + self._offsets[i])
             if abs(returned) >= _READABLE * abs(self._offsets[i]):
                 noise.read(returned, is_arbitrary)
+
+
+def _has_value(outputs: Array) -> bool:
+    return not math.isnan(outputs[0])
