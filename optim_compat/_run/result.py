@@ -119,7 +119,8 @@ def _counts_of_failures(driver: Driver) -> Iterator[str]:
     if driver.settings.keep_history:
         n_failed = np.count_nonzero(~(np.array(record.values)[record.rows(EVALUATED)] < math.inf))
         if 0 < (n_others := n_failed - len(record.timeouts) - len(record.deaths)) < record.nfev:
-            yield f"{n_others} {of_all} gave no value."
+            more = " more" if n_others < n_failed else ""
+            yield f"{n_others}{more} {of_all} gave no value."
 
 
 def _n_outputs(driver: Driver) -> int | None:

@@ -73,6 +73,7 @@ def test_known_points_do_not_use_up_the_patience(seed):
         rng=seed,
     )
     assert result.fun == pytest.approx(100)
+    assert "noise" not in result.message  # a probe along the constraint is no sign of any
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -62,8 +62,9 @@ class Descending(Algorithm):
                 remarks.append("If it is random, noisy=True estimates fun without the luck.")
         if found.constraint_spacing > tolerance:
             remarks.append(
-                "Constraints are judged as returned; one at its limit has rounding or noise of "
-                f"{found.constraint_spacing:.0e}, too coarse for feasibility_tol={tolerance:g}."
+                "A constraint at its limit has rounding or noise of "
+                f"{found.constraint_spacing:.0e}, too coarse for feasibility_tol={tolerance:g}: "
+                "its true value may be that far outside, so leave a margin if that matters."
             )
         return remarks
 

@@ -190,7 +190,10 @@ class Precision:
         is_rough = (step * steepest > _SMOOTH * changes) & (changes > 0)
         if (is_blind | is_rough).any():
             errors = yield from self._third_differences(values, stride, first)
-            is_rough &= _SMOOTH * errors < step * steepest  # noise is alike at any distance
+            # Noise is alike at any distance. Else the probe only went along a level line.
+            is_rough &= (_SMOOTH * errors < step * steepest) & (
+                errors > _SIGNIFICANT * step * steepest
+            )
             errors = np.where(is_rough, np.fmax(errors, step * steepest / 3), errors)
             for i in np.flatnonzero(errors > _SIGNIFICANT * changes).tolist():
                 if errors[i] < math.inf and (is_blind | is_rough)[i]:
