@@ -232,3 +232,16 @@ def test_noisy_limits_are_reached_from_far_outside(seed):
     )
     assert result.maxcv == 0
     assert result.x.sum() < 1.1 * loads.sum()
+
+
+def test_a_linear_cost_does_not_lengthen_the_differences_of_bent_limits():
+    loads = np.array([1.3, 2.9, 4.7, 7.1])
+    result = oc.minimize_local(
+        lambda x: (float(f"{x.sum():.6g}"), [float(f"{ratio:.6g}") for ratio in loads / x]),
+        [17.1234, 11.4321, 9.8765, 3.4567],
+        bounds=[(0.5, 30)] * 4,
+        constraints=oc.OutputConstraint(-np.inf, 1),
+        maxfev=50,
+    )
+    assert result.maxcv == 0
+    assert result.x == pytest.approx(loads, rel=1e-3)

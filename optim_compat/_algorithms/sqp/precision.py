@@ -76,7 +76,8 @@ class Precision:
         if self.errors is None:
             return 0.0
         bends = np.maximum(self._slopes, self.errors)  # per size, a slope may change by itself
-        bends[0] = curvature or bends[0]
+        # Under constraints even a linear objective bends, as the way along their limits does.
+        bends[0] = max(curvature, bends[0]) if bends.size > 1 else curvature or bends[0]
         return min(
             _STEP * math.sqrt((self.errors / np.maximum(bends, 1e-300)).max()), _LONGEST_STEP
         )
