@@ -164,6 +164,9 @@ class Constraints:
             c.name for c in given if ((c.lower == c.upper) & c.keep_feasible).any()
         ]
         self.has_jacobian = all(c.jac is not None for c in given)
+        is_special = [c.jac is not None or c.keep_feasible.any() for c in given]
+        self.are_opaque = bool(given) and not (any(is_special) or self.equality_names)
+        """Whether there are some, and all are inequalities of unknown form that may be crossed."""
 
     def __len__(self) -> int:
         return self._count

@@ -245,3 +245,26 @@ def test_a_linear_cost_does_not_lengthen_the_differences_of_bent_limits():
     )
     assert result.maxcv == 0
     assert result.x == pytest.approx(loads, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_powers_of_positive_variables_are_followed_by_their_logarithms(seed):
+    best = np.random.default_rng(seed).uniform(1, 5, 4)
+    result = oc.minimize_local(
+        lambda x: (np.sum(x / best), [float(f"{ratio:.6g}") for ratio in (best / x) ** 2]),
+        bounds=[(0.1, 100)] * 4,
+        constraints=oc.OutputConstraint(-np.inf, 1),
+        maxfev=90,
+    )
+    assert result.x == pytest.approx(best, rel=1e-2)
+
+
+def test_slopes_and_bounds_are_the_users_own_after_steps_by_ratio():
+    result = oc.minimize_local(
+        lambda x: (x @ [1, 2, -3], [4 / x[0]]),
+        bounds=[(0.3, 70)] * 3,
+        constraints=oc.OutputConstraint(-np.inf, 1),
+        maxfev=90,
+    )
+    assert result.x[1:].tolist() == [0.3, 70]
+    assert result.jac == pytest.approx([1, 2, -3], rel=1e-3)

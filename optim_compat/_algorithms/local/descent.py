@@ -149,8 +149,8 @@ class Descent:
         """Say whether integers or noise hide from SQP where the constraints lead."""
         if self._has_strode or not self._problem.constraints:
             return False
-        has_shown_noise = isinstance(self._search, Sqp) and self._search.is_scattered
-        return has_shown_noise or bool(self._problem.space.integer.any())
+        is_misled = isinstance(self._search, Sqp) and self._search.is_misled
+        return is_misled or bool(self._problem.space.integer.any())
 
     def _stride(self, start: Solution) -> Steps[Solution]:
         self._has_strode = True

@@ -13,6 +13,7 @@ from ..solution import SIGNIFICANT, Derivatives, Solution
 from ..sqp import FARTHEST
 from .minima import KnownMinima
 from .scales import sizes_at
+from .sentinels import Sentinels
 
 LUCK = 5  # errors by which the best of many draws may lie below its true value
 _LEAST_MOVE = 1e-9  # in sizes of the variables
@@ -61,6 +62,7 @@ class Findings:
         self._space = space = problem.space
         self.scales = np.ones(space.dim)
         self.minima = KnownMinima(self.scales)
+        self.sentinels = Sentinels()
         self.best = Solution(space.snap(space.centre if problem.start is None else problem.start))
         self.noise, self.is_scattered, self.has_run_away = 0.0, is_noisy, False
         self.n_points = self.last_gain = self._n_tried_at_last_gain = 0

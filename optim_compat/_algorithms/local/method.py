@@ -26,7 +26,7 @@ class Local(Descending):
     def search(self) -> Steps[Stop]:
         relay = Relay(self._descend())
         while (request := relay.request) is not None:
-            reply = yield request
+            reply = self.findings.sentinels.hidden_in((yield request))
             if request.need is Need.VALUE:
                 self.findings.watch(request.points, reply)
             relay.answer(reply)

@@ -40,7 +40,7 @@ class Iterates:
         self, outputs: Outputs, precision: Precision, tolerance: Array, rival: float, careful: bool
     ) -> None:
         self._outputs, self._precision, self._rival = outputs, precision, rival
-        self._tolerance = tolerance[outputs.real] / outputs.scales
+        self._tolerance = tolerance[outputs.axes.real] / outputs.axes.scales
         self._outgrown = _OUTGROWN_WITH_A_GRADIENT if outputs.has_gradient else _OUTGROWN
         self._curvature = self._stride = 0.0
         self._n_idle = self._n_stays = self._n_failures = self._n_without_value = 0
@@ -58,11 +58,11 @@ class Iterates:
 
     def is_wild(self, trial: Array) -> bool:
         """Say whether a step that no bound stops is so long that `fun` might overflow."""
-        if not self._outputs.is_open.any():
+        if not self._outputs.axes.is_open.any():
             return False
-        is_far_out = np.abs(trial) > FARTHEST / np.maximum(self._outputs.scales, 1)
+        is_far_out = np.abs(trial) > FARTHEST / np.maximum(self._outputs.axes.scales, 1)
         is_long = np.abs(trial - self.z) > max(_SAFE_STEP, _STRIDE_GROWTH * self._stride)
-        return bool((is_far_out | is_long)[self._outputs.is_open].any())
+        return bool((is_far_out | is_long)[self._outputs.axes.is_open].any())
 
     def difference(self) -> tuple[float, bool]:
         """Return the step of the next differences, and whether they are central."""

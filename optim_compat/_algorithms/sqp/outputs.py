@@ -4,31 +4,25 @@ import numpy as np
 
 from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
-from ..noise import EPSILON
 from ..solution import Solution
+from .axes import Axes
 
 _BENDS_HOLD = 10  # difference steps, within which the curvature changes little
-_LONGEST_IF_SIGNED = 0.2  # of a variable that cannot be 0, and so acts by its ratios
-_STEP_IN_ROUNDINGS = 1e3  # the least, so that a step survives conversion to the user's units
+_LONGER_STEPS = (0.003, 0.02, 0.12)  # in sizes of the variables
+_STAIRS = 3  # times the step that first showed a change, so that later ones cross several
 
 
 class Outputs:
-    """The value, the inequalities and the equalities at ``start + z * scales``."""
+    """The value, the inequalities and the equalities along some `axes`.
 
-    def __init__(self, problem: Problem, start: Array, scales: Array) -> None:
-        space = problem.space
-        self._problem, self._start, self.has_gradient = problem, start, problem.has_gradient
-        self.real = real = np.flatnonzero(~space.integer)
-        self.scales, self.is_open = scales[real], space.open[real]
-        self.lower = (space.unit_lower - start)[real] / self.scales
-        self.upper = (space.unit_upper - start)[real] / self.scales
-        self.lengths = space.scale[real] * self.scales
-        """One unit of `z`, in the user's units."""
-        self._columns = np.flatnonzero(space.free)[real]
-        self._offsets = (np.abs(space.origin / space.scale) + np.abs(start))[real] / self.scales
-        self._zeros = -(space.origin / space.scale + start)[real] / self.scales
-        self._is_signed = (self._zeros < self.lower) | (self._zeros > self.upper)
-        self.best = Solution(start)
+    If it `lengthens`, a difference that changes no output is taken again, longer.
+    """
+
+    def __init__(self, problem: Problem, axes: Axes, lengthens: bool) -> None:
+        self._may_lengthen = np.full(axes.real.size, lengthens)
+        self._least_steps = np.zeros(axes.real.size)
+        self._problem, self.axes, self.has_gradient = problem, axes, problem.has_gradient
+        self.best = Solution(axes.start)
         self.latest = self.best
         self.n_inequalities = self.size = 0
         self.probed = np.empty((0, 0))
@@ -39,7 +33,7 @@ class Outputs:
 
     def at(self, z: Array, need: Need = Need.VALUE) -> Steps[Array]:
         """Return a row of outputs for each row of `z`."""
-        points = self.points(z)
+        points = self.axes.points(z)
         reply = yield Request(points, need)
         self.latest = Solution.best_of(points, reply)
         if self.latest.rank < self.best.rank:
@@ -58,17 +52,18 @@ class Outputs:
         """Return a row of derivatives per output: the user's, or else finite differences."""
         slopes = np.full((outputs.size, z.size), np.nan)
         if self._problem.has_gradient:
-            reply = yield Request(self.points(z[None]), Need.DERIVATIVES)
+            reply = yield Request(self.axes.points(z[None]), Need.DERIVATIVES)
             if reply.gradient is not None:
-                slopes[0] = reply.gradient[self.real] * self.scales
+                slopes[0] = reply.gradient[self.axes.real] * self.axes.scales
             if reply.jacobian is not None:
-                slopes[1:] = reply.jacobian[:, self.real] * self.scales
+                slopes[1:] = reply.jacobian[:, self.axes.real] * self.axes.scales
         missing = ~np.isfinite(slopes)
         if not missing.any():
             return slopes
         need = Need.VALUE if missing[0].any() else Need.CONSTRAINTS
-        steps = self._steps(z, step)
+        steps = self.axes.steps(z, step, self._least_steps)
         estimates = yield from self._differences(z, outputs, steps * missing.any(axis=0), need)
+        yield from self._lengthen(z, outputs, steps, estimates, need)
         if central and (bends := self._bends_near(z, step)) is not None:
             estimates, central = estimates - bends * steps / 2, False
         again = (missing if central else missing & np.isnan(estimates)).any(axis=0)
@@ -80,6 +75,22 @@ class Outputs:
         slopes = np.where(missing, estimates, slopes)
         return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes)
 
+    def _lengthen(
+        self, z: Array, outputs: Array, steps: Array, estimates: Array, need: Need
+    ) -> Steps[None]:
+        """Mend `steps` and `estimates` along variables that the function rounds, as by ``int``."""
+        if not estimates.any():  # then it is the outputs that are rounded
+            return
+        for length in _LONGER_STEPS:
+            is_blind = self._may_lengthen & ~estimates.any(axis=0)
+            if (is_tried := is_blind & (np.abs(steps) < length)).any():
+                longer, probed = self.axes.steps(z, 0.0, length * is_tried) * is_tried, self.probed
+                found = yield from self._differences(z, outputs, longer, need)
+                self.probed, shows = probed, np.abs(found).max(axis=0) > 0
+                steps[shows], estimates[:, shows] = longer[shows], found[:, shows]
+                self._least_steps[shows] = min(_STAIRS * length, _LONGER_STEPS[-1])
+        self._may_lengthen &= estimates.any(axis=0)  # the others have no effect here
+
     def _bends_near(self, z: Array, step: float) -> Array | None:
         """Return the second derivatives from the last central differences, if those were near."""
         if self._bends is None or np.abs(z - self._bends[0]).max() > _BENDS_HOLD * step:
@@ -88,33 +99,15 @@ class Outputs:
 
     def first_slope(self, z: Array, outputs: Array, step: float) -> Steps[Array]:
         """Return the first column of the forward differences."""
-        steps = self._steps(z, step) * (np.arange(z.size) == 0)
+        steps = self.axes.steps(z, step) * (np.arange(z.size) == 0)
         return (yield from self._differences(z, outputs, steps, Need.VALUE))[:, :1]
-
-    def _steps(self, z: Array, step: float) -> Array:
-        """Return steps towards the inside, long enough to survive rounding in the user's units."""
-        magnitudes = np.abs(z)
-        rounding = EPSILON * (self._offsets + magnitudes)
-        longest = np.where(self._is_signed, _LONGEST_IF_SIGNED * np.abs(z - self._zeros), np.inf)
-        steps = np.minimum(step * np.maximum(magnitudes, 1), longest)
-        steps = np.maximum(steps, _STEP_IN_ROUNDINGS * rounding)
-        room = self.upper - z
-        return np.where((steps > room) & (z - self.lower > room), -steps, steps)
 
     def _differences(self, z: Array, outputs: Array, steps: Array, need: Need) -> Steps[Array]:
         differences = np.full((outputs.size, z.size), np.nan)
-        ends = np.minimum(np.maximum(z + steps, self.lower), self.upper)
-        if (axes := (ends != z).nonzero()[0]).size:
-            probes = z[None].repeat(axes.size, axis=0)
-            probes[np.arange(axes.size), axes] = ends[axes]
+        ends = np.minimum(np.maximum(z + steps, self.axes.lower), self.axes.upper)
+        if (moved := (ends != z).nonzero()[0]).size:
+            probes = z[None].repeat(moved.size, axis=0)
+            probes[np.arange(moved.size), moved] = ends[moved]
             self.probed = probed = yield from self.at(probes, need)
-            # Dividing by the steps as they were rounded removes that rounding's error.
-            x = self._problem.space.to_user(self.points(np.array([z, ends])))
-            lengths = (x[1] - x[0])[self._columns] / self.lengths
-            differences[:, axes] = (probed - outputs).T / lengths[axes]
+            differences[:, moved] = (probed - outputs).T / self.axes.as_rounded(z, ends)[moved]
         return differences
-
-    def points(self, z: Array) -> Array:
-        points = self._start[None].repeat(len(z), axis=0)
-        points[:, self.real] += z * self.scales
-        return points

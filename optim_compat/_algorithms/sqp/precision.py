@@ -25,6 +25,7 @@ _FORETOLD, _FORETOLD_IN_SPACINGS = 0.05, 4
 _STEP = 2.0  # times the root of error over curvature, which gives the least error in a slope
 _TYPICAL_SLOPE = 0.01  # the least to assume, in values per size
 _LONGEST_STEP = 0.03
+_LOUD = 2e-5  # relative; with less scatter, differences still have two good digits
 _NEAR_A_LIMIT = 3  # spacings
 _READABLE = 0.01  # of its limit; a smaller value loses its digits in the residual
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -39,6 +40,8 @@ class Precision:
         Of the outputs at the latest iterate; None if all are exact.
     margins
         How far inside each inequality to aim, so that its error does not break it.
+    is_loud
+        Whether some output scatters by enough to mislead differences.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Precision:
         self._probe: tuple[Array, Array] | None = None
         """The step that was taken to read the digits, and the outputs there."""
         self.errors: Array | None = None
+        self.is_loud = False
         self.margins = self._offsets = self._slopes = np.empty(0)
 
     @property
@@ -91,6 +95,7 @@ class Precision:
         for i, noise in self._noises.items():
             returned = values[i] + self._offsets[i]
             self.errors[i], scatter[i] = noise.at(returned), noise.scatter(returned)
+        self.is_loud = bool((scatter > _LOUD * (np.abs(values) + np.abs(self._offsets))).any())
         self.margins = scatter[1 : 1 + self._outputs.n_inequalities]
         if slopes is not None:
             self._slopes = np.maximum(self._slopes, np.abs(slopes).max(axis=1))
@@ -103,7 +108,7 @@ class Precision:
         An output is suspect if it does not change, or does by far too much, or has few digits.
         Testing one difference first spares the others if the step was too short.
         """
-        outputs, z = self._outputs, np.zeros(self._outputs.real.size)
+        outputs, z = self._outputs, np.zeros(self._outputs.axes.real.size)
         step, is_central = difference()
         if self._is_wanted:
             self._offsets = np.append(0.0, self._problem.constraints.offsets())
@@ -172,8 +177,8 @@ class Precision:
     def _measure(self, values: Array, slopes: Array, step: float, is_complete: bool) -> Steps[None]:
         """Walk a short way in an arbitrary direction: one point shows digits, and three noise."""
         outputs = self._outputs
-        direction = 0.5 + 0.5 * (_GOLDEN * np.arange(1, outputs.real.size + 1) % 1)
-        direction = np.where(outputs.upper > -outputs.lower, direction, -direction)
+        direction = 0.5 + 0.5 * (_GOLDEN * np.arange(1, outputs.axes.real.size + 1) % 1)
+        direction = np.where(outputs.axes.upper > -outputs.axes.lower, direction, -direction)
         noises = {i: Noise() for i in range(values.size)}
         for distance in _PROBES:
             for share in _RETRIES:

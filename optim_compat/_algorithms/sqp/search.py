@@ -11,6 +11,7 @@ from ..._core.algorithm import END_OF_ITERATION, Problem, Steps
 from ..._core.arrays import Array
 from ..relay import quietly
 from ..solution import Derivatives, Solution
+from .axes import Axes
 from .iterates import Iterates
 from .line_search import LineSearch
 from .outputs import Outputs
@@ -60,7 +61,13 @@ class Sqp:
         expects_noise: bool = False,
         secants: Secants | None = None,
     ) -> None:
-        self._outputs = Outputs(problem, start, np.ones(start.size) if scales is None else scales)
+        # A careful search checks another's end, and so takes the plain coordinates.
+        by_ratios = problem.constraints.are_opaque and not (
+            is_plain or is_careful or problem.has_gradient
+        )
+        scales = np.ones(start.size) if scales is None else scales
+        axes = Axes(problem.space, start, scales, by_ratios)
+        self._outputs = Outputs(problem, axes, lengthens=bool(problem.constraints) and not is_plain)
         self._precision = Precision(problem, self._outputs, not is_plain, expects_noise)
         self._tolerance, self._is_careful = tolerance, is_careful
         self._iterates = Iterates(self._outputs, self._precision, tolerance, rival, is_careful)
@@ -76,9 +83,9 @@ class Sqp:
         return self._precision.describe(best, self._iterates.values) if self.has_slopes else best
 
     @property
-    def is_scattered(self) -> bool:
-        """Whether the value or any constraint has more error than its digits explain."""
-        return self._precision.is_scattered
+    def is_misled(self) -> bool:
+        """Whether noise is so loud that differences show too little."""
+        return self._precision.is_loud
 
     def is_nearly_there(self) -> bool:
         """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
@@ -89,7 +96,9 @@ class Sqp:
         if not self.has_slopes:
             return None
         with np.errstate(all="ignore"):
-            return self._secants.derivatives(point[self._outputs.real], not self._is_constrained)
+            return self._secants.derivatives(
+                point[self._outputs.axes.real], not self._is_constrained
+            )
 
     def run(self, should_end: Callable[[Solution], bool] = lambda best: False) -> Steps[Solution]:
         """Search; `should_end` says of the best point after each iteration whether to give up."""
@@ -97,7 +106,7 @@ class Sqp:
 
     def _run(self, should_end: Callable[[Solution], bool]) -> Steps[Solution]:
         outputs, iterates = self._outputs, self._iterates
-        z = np.zeros(outputs.real.size)
+        z = np.zeros(outputs.axes.real.size)
         values = (yield from outputs.at(z[None]))[0]
         if not np.isfinite(values).all() or not z.size:
             return self.best
@@ -105,14 +114,14 @@ class Sqp:
         slopes = yield from self._precision.first_slopes(values, iterates.difference)
         iterates.begin(z, values, slopes, violation)
         self._note_slopes()
-        if self._is_constrained and self.is_scattered and should_end(self.best):
+        if self._is_constrained and self.is_misled and should_end(self.best):
             return self.best
         norms = np.abs(slopes).max(axis=1)
         if norms[0] == 0 and violation == 0:
             return self.best._replace(converged=True, is_flat=True)
         norms[norms == 0] = 1.0
         # SLSQP's first step is the gradient, as it would be in the user's units but within limits.
-        first_step = np.abs(slopes[0] / outputs.lengths / outputs.lengths).max()
+        first_step = np.abs(slopes[0] / outputs.axes.lengths / outputs.axes.lengths).max()
         first_step = first_step.clip(_SHORTEST_FIRST_STEP, self._longest_first_step)
         if self._is_constrained and self._precision.is_scattered:
             first_step = _SHORTEST_FIRST_STEP  # noisy slopes find no way back from far outside
@@ -137,7 +146,7 @@ class Sqp:
     ) -> Steps[bool]:
         """Answer SLSQP with the outputs divided by `norms`; return whether it converged."""
         outputs = self._outputs
-        bounds = Bounds(outputs.lower, outputs.upper)
+        bounds = Bounds(outputs.axes.lower, outputs.axes.upper)
         solver = slsqp(iterates.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
         answer, z, values = None, iterates.z, iterates.values
         line = LineSearch(outputs, iterates, lambda f: solver.send(_scaled(np.array([f]), norms)))
@@ -147,7 +156,9 @@ class Sqp:
                     trial, wants_slopes = solver.send(answer)
                 except StopIteration as end:
                     return end.value in _NO_DESCENT_LEFT and iterates.violation == 0
-                trial = np.minimum(np.maximum(line.meant(trial), outputs.lower), outputs.upper)
+                trial = np.minimum(
+                    np.maximum(line.meant(trial), outputs.axes.lower), outputs.axes.upper
+                )
                 if not np.isfinite(trial).all():
                     return False
                 if not (is_new := (trial != iterates.z).any()):
@@ -199,9 +210,9 @@ class Sqp:
             self._note_slopes()
 
     def _note_slopes(self) -> None:
-        outputs, iterates = self._outputs, self._iterates
-        point = outputs.points(iterates.z[None])[0, outputs.real]
-        self._secants.add(point, iterates.slopes[0], outputs.scales, iterates.shows_curvature)
+        axes, iterates = self._outputs.axes, self._iterates
+        point, scales = axes.points(iterates.z[None])[0, axes.real], axes.scales_at(iterates.z)
+        self._secants.add(point, iterates.slopes[0], scales, iterates.shows_curvature)
         self.has_slopes = True
 
 
