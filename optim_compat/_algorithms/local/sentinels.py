@@ -6,7 +6,7 @@ from ..._core.algorithm import Reply
 
 _CLEAR = 30  # times the greatest ordinary value
 _LEAST, _LEAST_IF_FIRST = 999, 999_999  # and the latter while there is nothing to compare with
-_ASTRONOMICAL = 1e300  # as the largest float is
+_NEARLY_THE_LARGEST = 1.7e308
 
 
 class Sentinels:
@@ -46,4 +46,4 @@ class Sentinels:
 def _looks_typed(value: float) -> bool:
     """Say whether it is a power of ten, all nines, or as large as can be."""
     digits = f"{value:.14e}".split("e")[0].replace(".", "").rstrip("0")
-    return digits == "1" or set(digits) == {"9"} or value > _ASTRONOMICAL
+    return digits == "1" or set(digits) == {"9"} or value >= _NEARLY_THE_LARGEST
