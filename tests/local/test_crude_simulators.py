@@ -72,3 +72,21 @@ def test_an_input_that_the_simulator_truncates_still_moves(digits):
     )
     assert result.maxcv == 0
     assert result.fun < 19.1  # the least is 18
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_descent_slides_along_an_edge_that_cuts_off_the_optimum(seed):
+    def simulate(x):
+        cost, ratios = members(x)
+        return np.nan if x[0] + x[2] < 14 else (float(f"{cost:.6g}"), ratios)
+
+    result = oc.minimize_local(
+        simulate,
+        np.random.default_rng(seed).uniform([8, 1, 8], [12, 3, 12]),
+        bounds=[(0.5, 30)] * 3,
+        constraints=oc.OutputConstraint(-np.inf, 1),
+        maxfev=150,
+        rng=seed,
+    )
+    assert result.maxcv == 0
+    assert result.fun < 1.05 * (14 + 12)

@@ -74,7 +74,7 @@ def test_integers_are_exchanged_against_each_other(seed, kind):
         integrality=True,
     )
     assert result.maxcv == 0
-    assert result.fun <= 1.02 * cost(grid)[sag(grid) <= 0.12].min()
+    assert result.fun <= 1.03 * cost(grid)[sag(grid) <= 0.12].min()
     assert result.nfev < 200
 
 

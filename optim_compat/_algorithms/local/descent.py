@@ -146,15 +146,18 @@ class Descent:
         return True
 
     def _should_stride(self) -> bool:
-        """Say whether integers or noise hide from SQP where the constraints lead."""
-        if self._has_strode or not self._problem.constraints:
+        """Say whether integers, noise or failures hide from SQP where the constraints lead."""
+        if not self._problem.constraints:
             return False
-        is_misled = isinstance(self._search, Sqp) and self._search.is_misled
-        return is_misled or bool(self._problem.space.integer.any())
+        if isinstance(self._search, Sqp):
+            is_news = self._search.is_walled and not self._striding.is_walled
+            return is_news or (self._search.is_misled and not self._has_strode)
+        return not self._has_strode and bool(self._problem.space.integer.any())
 
     def _stride(self, start: Solution) -> Steps[Solution]:
         self._has_strode = True
-        return (yield from self._striding.run(start))
+        is_walled = isinstance(self._search, Sqp) and self._search.is_walled
+        return (yield from self._striding.run(start, is_walled))
 
     def _new_search(self, start: Solution, sizes: Array, n_checks: int) -> ModelSearch | Sqp:
         problem, findings = self._problem, self._findings

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import deque
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -24,6 +25,7 @@ _AS_GOOD = (
 _AS_GOOD_OF_THE_FALL = 1e-6  # and, as values may have a large offset, this close in the whole fall
 _POINTS_TO_TRUST_FLATNESS = 30  # per variable
 _TIE_AT_ZERO = 1e-16  # of the fall, or of 1 if that is less
+_REQUESTS_KEPT = 200
 _RUNAWAY = FARTHEST / 1e10
 
 
@@ -51,6 +53,8 @@ class Findings:
         Whether that is more than rounding.
     has_run_away
         Whether the best point is so far out that the objective seems to fall without end.
+    latest
+        The points of the latest requests, with their replies.
     n_points
         How many points were asked for, known ones too.
     last_gain
@@ -62,6 +66,7 @@ class Findings:
         self._space = space = problem.space
         self.scales = np.ones(space.dim)
         self.minima = KnownMinima(self.scales)
+        self.latest: deque[tuple[Array, Reply]] = deque(maxlen=_REQUESTS_KEPT)
         self.sentinels = Sentinels()
         self.best = Solution(space.snap(space.centre if problem.start is None else problem.start))
         self.noise, self.is_scattered, self.has_run_away = 0.0, is_noisy, False
@@ -105,6 +110,8 @@ class Findings:
     def watch(self, points: Array, reply: Reply) -> None:
         """Take note of the answer to a request."""
         self.n_points += len(points)
+        if self._problem.constraints:  # without any, no search looks back
+            self.latest.append((points, reply))
         if not len(points) or (reply.fun >= self.value_to_beat).all():
             return
         found = Solution.best_of(points, reply)

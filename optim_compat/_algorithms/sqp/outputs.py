@@ -6,6 +6,7 @@ from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
 from ..solution import Solution
 from .axes import Axes
+from .edges import Edges
 
 _BENDS_HOLD = 10  # difference steps, within which the curvature changes little
 _LONGER_STEPS = (0.003, 0.02, 0.12)  # in sizes of the variables
@@ -22,7 +23,7 @@ class Outputs:
         self._may_lengthen = np.full(axes.real.size, lengthens)
         self._least_steps = np.zeros(axes.real.size)
         self._problem, self.axes, self.has_gradient = problem, axes, problem.has_gradient
-        self.best = Solution(axes.start)
+        self.best, self.edges = Solution(axes.start), Edges()
         self.latest = self.best
         self.n_inequalities = self.size = 0
         self.probed = np.empty((0, 0))
@@ -63,6 +64,7 @@ class Outputs:
         need = Need.VALUE if missing[0].any() else Need.CONSTRAINTS
         steps = self.axes.steps(z, step, self._least_steps)
         estimates = yield from self._differences(z, outputs, steps * missing.any(axis=0), need)
+        self.edges.note_differences(np.isnan(estimates).all(axis=0) & missing.any(axis=0))
         yield from self._lengthen(z, outputs, steps, estimates, need)
         if central and (bends := self._bends_near(z, step)) is not None:
             estimates, central = estimates - bends * steps / 2, False

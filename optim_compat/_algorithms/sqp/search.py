@@ -84,8 +84,13 @@ class Sqp:
 
     @property
     def is_misled(self) -> bool:
-        """Whether noise is so loud that differences show too little."""
-        return self._precision.is_loud
+        """Whether its slopes are a poor guide: amid loud noise, or where they lead to failures."""
+        return self._precision.is_loud or self.is_walled
+
+    @property
+    def is_walled(self) -> bool:
+        """Whether its points keep failing, as at the edge of a region with no values."""
+        return self._outputs.edges.is_met
 
     def is_nearly_there(self) -> bool:
         """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
@@ -194,6 +199,7 @@ class Sqp:
     ) -> Steps[tuple[Array, Array] | None]:
         """Evaluate a trial. Return the point and outputs to show SLSQP, or None to give up."""
         values = (yield from self._outputs.at(trial[None]))[0]
+        self._outputs.edges.note_trial(has_failed=math.isnan(values[0]))
         if math.isnan(values[0]) and iterates.is_walled_off():
             return None
         if self._is_constrained and iterates.blows_up(trial, values):

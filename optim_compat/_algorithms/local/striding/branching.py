@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...._core.arrays import Array
 
-_MOST_PROGRAMS = 8  # linear ones, after which no new dive begins
+_MOST_PROGRAMS = 24  # linear ones, after which no new dive begins
 _WHOLE = 1e-6  # steps
 
 

@@ -7,6 +7,7 @@ from ...._core.algorithm import Need, Reply, Request, Steps
 from ...._core.arrays import Array
 from ...._core.space import Space
 from .branching import minimize_on_grid
+from .walls import Walls
 
 # Prices, beside a change of the value by as much as any one variable can change it.
 _PRICE_OF_VIOLATION = 1e3  # likewise scaled
@@ -67,7 +68,7 @@ class Planes:
         """Keep only the first plane, as the others overstate the costs of shorter steps."""
         del self._planes[1:]
 
-    def minimum(self, reach: Array) -> Array | None:
+    def minimum(self, reach: Array, walls: Walls) -> Array | None:
         """Return the point within reach that is best on the worst plane, if it promises a gain."""
         space, n_costs = self._space, self._costs.size
         units = np.tile(reach, 2)
@@ -86,9 +87,13 @@ class Planes:
         rows = holds.nonzero()[1]
         # Each cost has one more variable: the change of the value, or the constraint's violation.
         prices = np.append(1.0, np.full(n_costs - 1, _PRICE_OF_VIOLATION))
+        blocks = [
+            [planes[holds], -np.eye(n_costs)[rows]],
+            [walls.normals, -walls.normals, np.zeros((len(walls.normals), n_costs))],
+        ]
         found = minimize_on_grid(
             np.concatenate([np.full(room.size, _PRICE_OF_MOVING), prices]),
-            LinearConstraint(np.hstack([planes[holds], -np.eye(n_costs)[rows]]), ub=slacks[rows]),
+            LinearConstraint(np.block(blocks), ub=np.append(slacks[rows], walls.distances)),
             Bounds(
                 np.concatenate([0 * room, [-np.inf], np.zeros(n_costs - 1)]),
                 np.concatenate([room, np.full(n_costs, np.inf)]),

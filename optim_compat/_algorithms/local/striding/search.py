@@ -12,6 +12,7 @@ from ...solution import GAIN, SIGNIFICANT, Solution
 from ..findings import Findings
 from ..reals import SolveReals
 from .planes import Planes
+from .walls import find_walls
 
 # Lengths, in sizes of the variables. An integer's are at least one step.
 _LONGEST_REACH, _SHORTEST_REACH = 0.25, 0.015
@@ -21,15 +22,20 @@ _SLOW = 0.05  # of the whole fall
 
 
 class Striding:
-    """Moves integers that no constraint lets gain alone, or real variables amid noise."""
+    """Moves integers that no constraint lets gain alone, or real variables where SQP is misled."""
 
     def __init__(self, space: Space, findings: Findings, solve: SolveReals) -> None:
         self._space, self._findings, self._solve = space, findings, solve
+        self.is_walled, self._fall = False, 0.0
         self._last_end = np.empty(0)
 
-    def run(self, best: Solution) -> Steps[Solution]:
-        """Return a better point, or else `best`. If there are integers, some of them differ."""
-        if np.array_equal(best.point, self._last_end):
+    def run(self, best: Solution, is_walled: bool = False) -> Steps[Solution]:
+        """Return a better point, or else `best`. If there are integers, some of them differ.
+
+        Once it `is_walled`, failures are taken for the edges of regions, and steps keep off them.
+        """
+        self.is_walled |= is_walled
+        if np.array_equal(best.point, self._last_end) and not is_walled:
             return best
         self._fall = 0.0
         share, planes, failed_reach = _LONGEST_REACH, None, np.empty(0)
@@ -46,10 +52,9 @@ class Striding:
                 planes.forget()
                 share, failed_reach = share / 2, reach
             else:
-                if self._has_slowed(best, found):
-                    share = 0
+                share = self._next_share(share, best, found)
                 best = found._replace(noise=best.noise, is_scattered=best.is_scattered)
-                share, planes = min(2 * share, _LONGEST_REACH), None
+                planes = None
             yield END_OF_ITERATION
         self._last_end = best.point
         return best
@@ -58,7 +63,8 @@ class Striding:
         is_integer, margin = self._space.integer, SIGNIFICANT * abs(best.fun) + GAIN * best.noise
         must_move, tried = is_integer | (not is_integer.any()), []
         for _ in range(_MOST_TRIES):
-            point = planes.minimum(reach)
+            walls = find_walls(self._findings.latest if self.is_walled else (), best.point, reach)
+            point = planes.minimum(reach, walls)
             if point is None or (point == best.point)[must_move].all():
                 return None
             reply = yield Request(point[None], Need.VALUE)
@@ -66,19 +72,22 @@ class Striding:
             if found.beats(best, margin):
                 return found
             if (choice := point[must_move].tolist()) in tried:  # only the real ones are amiss
+                if not is_integer.any():
+                    return None
                 found = yield from self._solve(point)
                 return found if found.beats(best, margin) else None
-            if not planes.learn(point, reply, reach):
+            if not (planes.learn(point, reply, reach) or self.is_walled):
                 return None
             tried.append(choice)
         return None
 
-    def _has_slowed(self, before: Solution, found: Solution) -> bool:
-        """Say whether real variables alone gain so little that SQP, which learns bends, is due."""
-        if self._space.integer.any() or not before.is_feasible:
-            return False
-        self._fall += (gain := before.fun - found.fun)
-        return gain < _SLOW * self._fall
+    def _next_share(self, share: float, before: Solution, found: Solution) -> float:
+        """Grow after a gain. Once real variables gain little, leave them to SQP if it can go on."""
+        if before.is_feasible and not self._space.integer.any():
+            self._fall += (gain := before.fun - found.fun)
+            if gain < _SLOW * self._fall:
+                return share / 2 if self.is_walled else 0.0
+        return min(2 * share, _LONGEST_REACH)
 
     def _lengths(self, at: Solution, share: float) -> Array:
         space, lengths = self._space, share * self._findings.sizes_at(at.point)
