@@ -81,8 +81,8 @@ class Outputs:
         self, z: Array, outputs: Array, steps: Array, estimates: Array, need: Need
     ) -> Steps[None]:
         """Mend `steps` and `estimates` along variables that the function rounds, as by ``int``."""
-        if not estimates.any():  # then it is the outputs that are rounded
-            return
+        if not (self._may_lengthen.any() and estimates.any()):
+            return  # if no variable shows, it is the outputs that are rounded
         for length in _LONGER_STEPS:
             is_blind = self._may_lengthen & ~estimates.any(axis=0)
             if (is_tried := is_blind & (np.abs(steps) < length)).any():

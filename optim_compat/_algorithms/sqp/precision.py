@@ -197,10 +197,9 @@ class Precision:
         if (is_blind | is_rough).any():
             errors = yield from self._third_differences(values, stride, first)
             # Noise is alike at any distance. Else the probe only went along a level line.
-            is_rough &= (_SMOOTH * errors < step * steepest) & (
-                errors > _SIGNIFICANT * step * steepest
-            )
-            errors = np.where(is_rough, np.fmax(errors, step * steepest / 3), errors)
+            first_change = step * steepest
+            is_rough &= (_SMOOTH * errors < first_change) & (errors > _SIGNIFICANT * first_change)
+            errors = np.where(is_rough, np.fmax(errors, first_change / 3), errors)
             for i in np.flatnonzero(errors > _SIGNIFICANT * changes).tolist():
                 if errors[i] < math.inf and (is_blind | is_rough)[i]:
                     noises[i].add_probe(values[i] + self._offsets[i], errors[i])

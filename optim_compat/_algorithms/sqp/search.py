@@ -62,9 +62,8 @@ class Sqp:
         secants: Secants | None = None,
     ) -> None:
         # A careful search checks another's end, and so takes the plain coordinates.
-        by_ratios = problem.constraints.are_opaque and not (
-            is_plain or is_careful or problem.has_gradient
-        )
+        is_first_look = not (is_plain or is_careful or problem.has_gradient)
+        by_ratios = is_first_look and problem.constraints.are_opaque
         scales = np.ones(start.size) if scales is None else scales
         axes = Axes(problem.space, start, scales, by_ratios)
         self._outputs = Outputs(problem, axes, lengthens=bool(problem.constraints) and not is_plain)
@@ -151,7 +150,8 @@ class Sqp:
     ) -> Steps[bool]:
         """Answer SLSQP with the outputs divided by `norms`; return whether it converged."""
         outputs = self._outputs
-        bounds = Bounds(outputs.axes.lower, outputs.axes.upper)
+        lower, upper = outputs.axes.lower, outputs.axes.upper
+        bounds = Bounds(lower, upper)
         solver = slsqp(iterates.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
         answer, z, values = None, iterates.z, iterates.values
         line = LineSearch(outputs, iterates, lambda f: solver.send(_scaled(np.array([f]), norms)))
@@ -161,9 +161,7 @@ class Sqp:
                     trial, wants_slopes = solver.send(answer)
                 except StopIteration as end:
                     return end.value in _NO_DESCENT_LEFT and iterates.violation == 0
-                trial = np.minimum(
-                    np.maximum(line.meant(trial), outputs.axes.lower), outputs.axes.upper
-                )
+                trial = np.minimum(np.maximum(line.meant(trial), lower), upper)
                 if not np.isfinite(trial).all():
                     return False
                 if not (is_new := (trial != iterates.z).any()):
@@ -173,9 +171,8 @@ class Sqp:
                 elif iterates.is_wild(trial):
                     z, values = trial, np.full(outputs.size, np.nan)
                 elif (trial != z).any():
-                    if (
-                        ending := (yield from self._try(trial, iterates, line, wants_slopes))
-                    ) is None:
+                    ending = yield from self._try(trial, iterates, line, wants_slopes)
+                    if ending is None:
                         return False
                     z, values = ending
                 if not wants_slopes:
