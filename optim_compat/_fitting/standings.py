@@ -19,6 +19,10 @@ _SAME_PLACE = 1e-2
 """Relative difference of the parameters that descents to one flat minimum show."""
 _UNRIVALLED = 0.7
 """If this share of the descents end in one minimum, a misfit there is the model's own."""
+_NEARLY_AS_LOW = 2.0
+"""Times the least cost. The best of many fits to noise is seldom further ahead."""
+_CROWD, _CROWDED = 3, 0.75
+"""The least number of such minima, and their least share of all, that cast doubt on the answer."""
 
 # How many descents in a row must gain nothing before the search ends.
 _PATIENCE_IF_CONFIRMED = 3  # the guess's own fit looks right, and was found again
@@ -67,7 +71,8 @@ class Standings:
 
     @property
     def looks_right(self) -> bool:
-        return self.answer.looks_right and not self.lowest.is_below(self.answer, _SIGNIFICANT)
+        is_beaten = self.lowest.is_below(self.answer, _SIGNIFICANT)
+        return self.answer.looks_right and not (is_beaten or self._is_one_of_a_crowd())
 
     @property
     def is_settled(self) -> bool:
@@ -93,6 +98,15 @@ class Standings:
             if fit.is_isolated and not any(self._are_one(fit, other) for other in found):
                 found.append(fit)
         return found
+
+    def _is_one_of_a_crowd(self) -> bool:
+        """Say whether most other minima are nearly as low, as when all have missed the signal.
+
+        What an undersampled wave leaves in the residuals looks just like noise.
+        """
+        others = [fit for fit in self.fits if fit.is_isolated and not fit.ties_with(self.answer)]
+        n_near = sum(fit.cost < _NEARLY_AS_LOW * self.answer.cost for fit in others)
+        return n_near >= max(_CROWD, len(others) * _CROWDED)
 
     def _nearest_of_the_best(self) -> Fit:
         farthest, best = min(self._rivals, key=lambda rival: rival[1].cost)

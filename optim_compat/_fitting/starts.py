@@ -20,6 +20,8 @@ _UNTRIED_STARTS = 0.15
 """The share of starts that are one draw. Trials favour broad minima, and these favour none."""
 _BOUNDED_DECADES = 4
 """How far below the width of its bounds a parameter is drawn, when it is drawn by decades."""
+_FINER = 4
+"""The most by which uneven sampling is taken to resolve more than its mean gap."""
 _IMAGE_TRIALS = 12
 """Per parameter that has images: enough to meet the right one with a phase that suits it."""
 _CALLS_TO_LEARN = 5
@@ -54,7 +56,9 @@ class Prior:
 
     def _from_data(self, values: Array, shape: tuple[int, int], rng: np.random.Generator) -> Array:
         """Draw places among the data, lengths that they resolve, and rates up to Nyquist's."""
-        span, n_gaps = values[-1] - values[0], values.size - 1
+        span, n_gaps = values[-1] - values[0], values.size - 1.0
+        if n_gaps:  # uneven sampling resolves as much as its shorter gaps do
+            n_gaps = np.clip(span / np.quantile(np.diff(values), 0.25), n_gaps, _FINER * n_gaps)
         places = values[rng.integers(values.size, size=shape)]
         lengths = span / n_gaps ** rng.random(shape)
         rates = (math.pi * n_gaps) ** rng.random(shape) / span
