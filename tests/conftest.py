@@ -78,6 +78,7 @@ def pytest_collection():
     finally:
         gc.collect()
         gc.freeze()
+        gc.set_threshold(20_000)  # and the many small objects of a run, which hold no cycles
         gc.enable()
 
 
