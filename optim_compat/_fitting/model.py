@@ -3,23 +3,21 @@
 import contextlib
 import math
 import time
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.interrupts import is_interrupt
+from .._core.silence import ignoring
 from .._evaluation.engine import Unfinished
 from .._evaluation.raised import Raised
 from .stiffness import TooStiff
 
 Errors: TypeAlias = tuple[type[BaseException], ...]
-
-_IGNORE_ALL = ("ignore", None, Warning, None, 0)
 
 
 class Point(NamedTuple):
@@ -40,7 +38,7 @@ class Attempt:
         try:
             with (
                 np.errstate(all="ignore") if self.is_quiet else contextlib.nullcontext(),
-                _without_warnings() if point.is_explored else contextlib.nullcontext(),
+                ignoring() if point.is_explored else contextlib.nullcontext(),
             ):
                 return np.array(self.residuals(point.x), ndmin=1)
         except Exception as error:
@@ -126,7 +124,7 @@ class Model:
             nonlocal last
             if (key := x.tobytes()) != last[0]:
                 try:
-                    with _without_warnings() if self.is_exploring else contextlib.nullcontext():
+                    with ignoring() if self.is_exploring else contextlib.nullcontext():
                         last = (key, jac(x))
                 except Exception as error:
                     self._tolerate(error)
@@ -164,18 +162,6 @@ class Model:
             raise error
         self.error = error
         self.mishaps["too_stiff" if isinstance(error, TooStiff) else "raised"] += 1
-
-
-@contextlib.contextmanager
-def _without_warnings() -> Iterator[None]:
-    """Ignore warnings. `catch_warnings` in several threads could leave them ignored for good."""
-    filters = cast(list[Any], warnings.filters)
-    filters.insert(0, _IGNORE_ALL)
-    try:
-        yield
-    finally:
-        with contextlib.suppress(ValueError):  # the model may have reset the filters
-            filters.remove(_IGNORE_ALL)
 
 
 def sum_of_squares(residuals: Array) -> float:

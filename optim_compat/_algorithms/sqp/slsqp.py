@@ -1,23 +1,21 @@
 """SciPy's SLSQP as a generator."""
 
 import contextlib
-import re
-import warnings
 from collections.abc import Callable, Generator
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import scipy
 from numpy.lib import NumpyVersion
 from scipy.optimize import Bounds, minimize
 
 from ..._core.arrays import Array
+from ..._core.silence import ignoring
 from .inversion import invert
 
 Question: TypeAlias = tuple[Array, bool]
 """A point, and whether the slopes are wanted there rather than the outputs."""
 
 _CLIPPING = "Values in x were outside bounds during a minimize step"
-_IGNORE_CLIPPING = ("ignore", re.compile(_CLIPPING), RuntimeWarning, None, 0)
 _WARNS_OF_CLIPPING = NumpyVersion(scipy.__version__) < "1.16.0"
 
 
@@ -61,19 +59,14 @@ def _without_clipping_warning(
 ) -> Generator[Question, Any, int]:
     """Silence older SciPy's report of an overshoot by one rounding error, which it mends itself.
 
-    The filter is in place only while SLSQP computes. `catch_warnings` would also undo what other
-    threads did meanwhile, and make warnings that were shown once appear again.
+    The filter is in place only while SLSQP computes.
     """
     answer = None
     with contextlib.closing(steps):
         while True:
-            filters = cast(list[Any], warnings.filters)
-            filters.insert(0, _IGNORE_CLIPPING)
             try:
-                question = steps.send(answer)
+                with ignoring(RuntimeWarning, _CLIPPING):
+                    question = steps.send(answer)
             except StopIteration as end:
                 return end.value
-            finally:
-                with contextlib.suppress(ValueError):  # another thread may have reset the filters
-                    filters.remove(_IGNORE_CLIPPING)
             answer = yield question
