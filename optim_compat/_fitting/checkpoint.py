@@ -1,15 +1,12 @@
 """A fit's checkpoint: a header, and a line for each descent that has ended."""
 
-import json
-import os
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from .._core.versions import check_format
-from .._storage.checkpoint_format import line_of, without_torn_line
-from .._storage.locking import append, open_or_refuse
+from .._storage.json_lines import MALFORMED, JsonLinesFile, line_of, parse
 from .descent import FitProblem
 from .fit import REPORTED, Fit
 
@@ -33,33 +30,33 @@ class FitCheckpoint:
     """
 
     def __init__(self, path: str, problem: FitProblem, seed: int, eval_timeout: float) -> None:
-        self.path, self.seed = os.path.abspath(path), seed
+        self._file = JsonLinesFile(path, {"format": _NAME})
+        self.path, self.seed = self._file.path, seed
         self.fits: dict[int, Fit] = {}
         self._eval_timeout = eval_timeout
         self._subject = _subject(problem)
         self._size = problem.prior.guess.size
-        self._file = file = open_or_refuse(self.path)
+        self._header = line_of(format=_NAME, version=_VERSION, **self._subject, seed=seed)
         try:
-            file.seek(0)
-            data = file.readall()
-            text = self._read(data.decode(json.detect_encoding(data), "replace")).encode()
+            self._read(self._file.read())
+            if not self.fits:
+                self.require_writing()
         except BaseException:
-            file.close()
+            self.close()
             raise
-        # A torn line is cut off, and a file that an editor has encoded otherwise is written anew.
-        self._kept = len(text) if data.startswith(text) else len(data) * text.startswith(data)
-        self._unwritten = text[self._kept :]
+
+    def require_writing(self) -> None:
+        """Raise, before a descent is paid for, if the file can only be read."""
+        self._file.require_writing()
 
     def write(self, index: int, fit: Fit) -> None:
-        """Append a descent, and push it to the disk."""
+        """Append a descent."""
         fields = {name: getattr(fit, name) for name in ("x", "n_residuals", *_NUMBERS, *_FLAGS)}
         if fit.counts["timed_out"]:
             fields["eval_timeout"] = self._eval_timeout
         line = line_of(descent=index, **fields, **fit.report, **fit.counts)
-        data, self._unwritten = self._unwritten + line.encode(), b""
-        self._file.truncate(self._kept)
-        self._kept += len(data)
-        append(self._file, data)
+        header, self._header = self._header, ""
+        self._file.append(header + line)
 
     def close(self) -> None:
         self._file.close()
@@ -70,35 +67,30 @@ class FitCheckpoint:
             "path, or delete the file to start again."
         )
 
-    def _read(self, text: str) -> str:
-        """Take in the file, and return what it should hold before the next line."""
-        header = line_of(format=_NAME, version=_VERSION, **self._subject, seed=self.seed)
-        if header.startswith(text.strip()):
-            return header
-        text = without_torn_line(text)
-        lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
-        self._read_header(lines[0][1] if lines else "")
-        for number, line in lines[1:]:
+    def _read(self, lines: dict[int, str]) -> None:
+        if lines:
+            self._read_header(lines.pop(min(lines)))
+            self._header = ""
+        for number, line in lines.items():
             try:
-                self._read_descent(json.loads(line))
-            except (ValueError, TypeError, KeyError):
+                self._read_descent(parse(line))
+            except MALFORMED:
                 raise ValueError(
                     f"Line {number} of the checkpoint {self.path} is damaged. Delete that line, "
                     "and its descent will be made again."
                 ) from None
-        return text if text.endswith("\n") else text + "\n"
 
     def _read_header(self, line: str) -> None:
         try:
-            header = json.loads(line)
+            header = parse(line)
             is_ours = header["format"] == _NAME
             version, self.seed = int(header["version"]), int(header["seed"])
-        except (ValueError, TypeError, KeyError):
+        except MALFORMED:
             is_ours = False
         if not is_ours:
             raise ValueError(f"{self.path} is not a fit's checkpoint; give checkpoint a new path.")
         check_format(f"The checkpoint {self.path}", version, _VERSION)
-        for name, value in json.loads(line_of(**self._subject)).items():
+        for name, value in parse(line_of(**self._subject)).items():
             if header.get(name) != value:
                 raise self.of_another_fit(f"its {name} is {header.get(name)}, not {value}")
 

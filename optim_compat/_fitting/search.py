@@ -173,6 +173,8 @@ class _Search:
         return True
 
     def _start(self, index: int) -> None:
+        if self._checkpoint is not None:
+            self._checkpoint.require_writing()
         standings, rng = self._standings, np.random.default_rng([self._seed, index])
         if (prior := self._problem.prior).abscissae is None and not prior.is_inferred:
             found = find_abscissae(self._problem.residuals, standings.fits[0].n_residuals)

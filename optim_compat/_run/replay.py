@@ -18,7 +18,7 @@ def driver_for(settings: Settings, checkpoint: Checkpoint) -> Driver:
         settings = dataclasses.replace(settings, seed=earlier.seed)
         width = None if settings.method.stateless else earlier.workers
         driver = Driver(settings, checkpoint.write, earlier.record, width)
-    checkpoint.follow(driver.record, settings.seed, driver.width)
+    checkpoint.set_header(settings.seed, driver.width)
     return driver
 
 

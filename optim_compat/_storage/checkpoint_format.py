@@ -4,7 +4,6 @@ import array
 import itertools
 import json
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,14 +14,13 @@ from .._core.constraints import Constraints
 from .._core.record import Key, StoredRecord, keys_of
 from .._core.space import Space
 from .._core.versions import check_format
+from .json_lines import MALFORMED, line_of, parse
 
 _NAME = "optim_compat checkpoint"
 _VERSION = 2  # 1 had no outputs, timeouts, deaths or turns
-_OPENING = json.dumps({"format": _NAME})[:-1]
+FIRST_FIELD = {"format": _NAME}
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _LINES_AT_ONCE = 200
-_MALFORMED = (ValueError, TypeError, KeyError, OverflowError, RecursionError)
-_encode = json.JSONEncoder(allow_nan=False, default=np.ndarray.tolist).encode
 
 
 class Subject(NamedTuple):
@@ -52,66 +50,19 @@ def header_line(subject: Subject, seed: int, workers: int) -> str:
     return line_of(format=_NAME, version=_VERSION, **fields, seed=seed, workers=workers)
 
 
-def line_of(**fields: Any) -> str:
-    """Return one line of strict JSON."""
-    try:
-        return _encode(fields) + "\n"
-    except ValueError:
-        return _encode({name: _spelt_out(value) for name, value in fields.items()}) + "\n"
-
-
-def lines_lacking(stored: StoredRecord, known: StoredRecord) -> list[str]:
-    """Return a line for each fact that is known and not stored."""
-    pending = {key: True for key in known.asked if key not in known.values}
-    kinds: dict[str, tuple[Mapping[Key, Any], Mapping[Key, Any]]] = {
-        "constraints": (stored.constraints, known.constraints),
-        "outputs": (stored.outputs, known.outputs),
-        "fun": (stored.values, known.values),
-        "timeout": (stored.timeouts, known.timeouts),
-        "died": (stored.deaths, known.deaths),
-        "turn": (stored.turns, known.turns),
-        "gradient": (stored.gradients, known.gradients),
-        "jacobian": (stored.jacobians, known.jacobians),
-        "asked": (stored.asked, pending),
-    }
-    return [
-        line_of(x=np.frombuffer(key).tolist(), **{name: fact})
-        for name, (present, facts) in kinds.items()
-        for key, fact in facts.items()
-        if key not in present
-    ]
-
-
-def without_torn_line(text: str) -> str:
-    """Return the text less a last line whose writing was cut short."""
-    end = len(text.rstrip())
-    start = max(text.rfind("\n", 0, end), text.rfind("\r", 0, end)) + 1
-    last = text[start:end].strip()
-    if not last or "}" in last:  # a line's only brace closes it
-        return text
-    if not text[:start].strip():  # a lone line may be somebody else's file
-        is_torn = _OPENING.startswith(last) or last.startswith(_OPENING)
-    else:  # an editor may have ended the torn line, and a power cut may have left zeros
-        is_torn = end == len(text) or last[0] in "{\0"
-    return text[:start] if is_torn else text
-
-
-def read_run(text: str, path: str, subject: Subject) -> StoredRun | None:
-    """Read a checkpoint of this problem; None if it has no lines yet."""
-    every_line = text.splitlines()
-    lines = list(filter(str.strip, every_line))
+def read_run(lines: dict[int, str], path: str, subject: Subject) -> StoredRun | None:
+    """Read the numbered lines of a checkpoint of this problem; None if it has none yet."""
     if not lines:
         return None
-    run = _read_header(path, lines[0], subject)
+    numbers, texts = list(lines), list(lines.values())
+    run = _read_header(path, texts[0], subject)
     reader = _Reader(run.record, subject)
     for start in range(1, len(lines), _LINES_AT_ONCE):
-        block = lines[start : start + _LINES_AT_ONCE]
-        if not reader.accepts(block):
-            line = next(line for line in block if not reader.accepts([line]))
-            number = every_line.index(line, every_line.index(lines[0]) + 1) + 1
+        if not reader.accepts(texts[start : start + _LINES_AT_ONCE]):
+            number = next(n for n in numbers[start:] if not reader.accepts([lines[n]]))
             raise ValueError(
                 f"The checkpoint {path} is damaged at line {number}, which is no record of a point "
-                f"of this problem: {line[:80]!r}. Mend or delete that line to resume."
+                f"of this problem: {lines[number][:80]!r}. Mend or delete that line to resume."
             )
     for outputs in run.record.outputs.values():
         if not np.isnan(outputs).all():
@@ -123,7 +74,7 @@ def read_run(text: str, path: str, subject: Subject) -> StoredRun | None:
 def _fields(subject: Subject) -> dict[str, Any]:
     space = subject.space
     return {
-        "bounds": _spelt_out(np.column_stack([space.lower, space.upper])),
+        "bounds": np.column_stack([space.lower, space.upper]),
         "integrality": space.integrality.tolist(),
         "constraints": len(subject.constraints.declared),
         "outputs": bool(subject.constraints.outputs),
@@ -132,9 +83,9 @@ def _fields(subject: Subject) -> dict[str, Any]:
 
 
 def _read_header(path: str, line: str, subject: Subject) -> StoredRun:
-    what, header = f"The checkpoint {path}", _parse(line)
+    what, header = f"The checkpoint {path}", parse(line)
     damaged = ValueError(f"{what} is damaged at line 1, its header. Mend that line to resume.")
-    if not isinstance(header, dict) or header.get("format") != _NAME:
+    if header.get("format") != _NAME:
         if _NAME in line:
             raise damaged
         raise ValueError(
@@ -146,7 +97,7 @@ def _read_header(path: str, line: str, subject: Subject) -> StoredRun:
     check_format(what, header["version"], _VERSION)
     if header["version"] == 1:
         header["outputs"] = False
-    problem = _fields(subject)
+    problem = parse(line_of(**_fields(subject)))
     is_complete = _is_whole(header.get("seed"), 0) and _is_whole(header.get("workers"), 1)
     if not is_complete or problem.keys() - header.keys():
         raise damaged
@@ -166,7 +117,7 @@ def _limits_differ(header: dict[str, Any], limits: list[Array]) -> bool:
     try:
         pairs = zip(header.get("output_limits", ()), limits, strict=False)
         return any((_vector(stored) != given).any() for stored, given in pairs)
-    except _MALFORMED:
+    except MALFORMED:
         return True
 
 
@@ -196,12 +147,12 @@ class _Reader:
 
     def accepts(self, lines: list[str]) -> bool:
         """Enter the lines, and say whether all were sound."""
-        parse = _Floats().__getitem__ if self._coordinates_repeat else None
+        parse_float = _Floats().__getitem__ if self._coordinates_repeat else None
         try:
-            records = json.loads(f"[{','.join(lines)}]", parse_float=parse)
+            records = json.loads(f"[{','.join(lines)}]", parse_float=parse_float)
             _require(len(records) == len(lines))
             self._enter(records)
-        except _MALFORMED:
+        except MALFORMED:
             return False
         return True
 
@@ -252,28 +203,12 @@ class _Reader:
             record.asked[key] = None
 
 
-def _spelt_out(value: Any) -> Any:
-    """Replace the numbers that JSON lacks with their names."""
-    if isinstance(value, list | np.ndarray):
-        return [_spelt_out(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else json.dumps(value)
-    return value
-
-
 def _number(value: Any) -> float:
     return float(value) if type(value) in (float, int) else _NOT_FINITE[value]
 
 
 def _vector(values: Any) -> Array:
     return np.array([_number(value) for value in values])
-
-
-def _parse(line: str) -> Any:
-    try:
-        return json.loads(line)
-    except _MALFORMED:
-        return None
 
 
 def _is_whole(value: Any, minimum: int) -> bool:

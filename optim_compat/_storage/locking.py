@@ -31,8 +31,8 @@ else:
     os.register_at_fork(after_in_child=_close_inherited)
 
 
-def open_locked(path: str, mode: str = "a+") -> io.FileIO | None:
-    """Open or create a file to read and append to; return None if another writer has it."""
+def open_locked(path: str, mode: str) -> io.FileIO | None:
+    """Open and lock a file; return None if another writer has it."""
     file = io.FileIO(path, mode)
     _held.add(file)
     try:
@@ -43,28 +43,6 @@ def open_locked(path: str, mode: str = "a+") -> io.FileIO | None:
     except OSError as error:  # some cluster file systems are mounted without locks
         checks.warn(f"{path} cannot be locked ({error.strerror}); let only one run write to it.")
     return file
-
-
-def open_or_refuse(path: str) -> io.FileIO:
-    """Open a checkpoint as `open_locked` does, or say why that cannot be done."""
-    try:
-        file = open_locked(path)
-    except OSError as error:
-        message = f"The checkpoint cannot be written: {error.strerror or error}"
-        raise OSError(error.errno, message, path) from None
-    if file is None:
-        raise RuntimeError(
-            f"The checkpoint {path} is in use: another run has it locked. End that run, or give "
-            "checkpoint another path."
-        )
-    return file
-
-
-def append(file: io.FileIO, data: bytes) -> None:
-    """Write all of `data`, which one call may not, and push it to the disk."""
-    while data:
-        data = data[file.write(data) :]
-    sync(file)
 
 
 def sync(file: io.FileIO) -> None:

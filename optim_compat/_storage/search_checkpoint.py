@@ -16,11 +16,10 @@ import numpy as np
 
 from .._core.arrays import Array, Indices
 from .._core.versions import check_format
-from .locking import append, open_or_refuse
+from .json_lines import MALFORMED, JsonLinesFile, parse
 
 _FORMAT = 1
 _KIND = "optim_compat search"
-_OPENING = json.dumps({"kind": _KIND})[:-1].encode()
 
 Folds = Sequence[tuple[Any, Any]]
 
@@ -45,14 +44,15 @@ class SearchCheckpoint:
     def __init__(self, path: str) -> None:
         self.seed: int | None = None
         self.batches: list[StoredBatch] = []
-        self._path, self._subject, self._sound_size = path, dict[str, str](), 0
+        self._path, self._subject = path, dict[str, str]()
         self._folds: Folds = []
-        self._file = file = open_or_refuse(path)
+        self._file = JsonLinesFile(path, {"kind": _KIND})
         try:
-            file.seek(0)
-            self._read(file.readall())
+            self._read(self._file.read())
+            if not self.batches:
+                self.require_writing()
         except BaseException:
-            file.close()
+            self.close()
             raise
 
     def begin(self, subject: Mapping[str, str], seed: int, folds: Folds) -> Folds:
@@ -64,12 +64,16 @@ class SearchCheckpoint:
                 f"The checkpoint {self._path} is from another search: it differs in "
                 f"{' and '.join(other)}. Restore that, or give checkpoint another path."
             )
-        self._file.truncate(0 if other else self._sound_size)
         if not other:
             return self._folds
+        self._file.clear()
         packed = [[_packed(rows) for rows in fold] for fold in folds]
         self._write(kind=_KIND, format=_FORMAT, seed=seed, subject=subject, folds=packed)
         return folds
+
+    def require_writing(self) -> None:
+        """Raise, before a batch is paid for, if the file can only be read."""
+        self._file.require_writing()
 
     def write(self, batch: StoredBatch) -> None:
         """Append a finished batch."""
@@ -80,23 +84,22 @@ class SearchCheckpoint:
         """Release the file."""
         self._file.close()
 
-    def _read(self, data: bytes) -> None:
-        if not _OPENING.startswith(data[: len(_OPENING)]):
-            raise ValueError(
-                f"{self._path} is not the checkpoint of a search. Give checkpoint another path."
-            )
-        self._sound_size = data.rfind(b"\n") + 1  # a kill may have torn the last line
-        for number, line in enumerate(data[: self._sound_size].splitlines(), 1):
+    def _read(self, lines: dict[int, str]) -> None:
+        for index, (number, line) in enumerate(lines.items()):
+            if index == 0 and _KIND not in line:
+                raise ValueError(
+                    f"{self._path} is not the checkpoint of a search. Give checkpoint another path."
+                )
             stored = _FORMAT
             try:
-                entry = json.loads(line)
-                if number > 1:
+                entry = parse(line)
+                if index > 0:
                     points = np.array(entry["points"], float)
                     self.batches.append(StoredBatch(entry["given"], points, entry["fits"]))
                 elif (stored := entry["format"]) <= _FORMAT:
                     self.seed, self._subject = entry["seed"], entry["subject"]
                     self._folds = [(_unpacked(a), _unpacked(b)) for a, b in entry["folds"]]
-            except (ValueError, KeyError, TypeError, zlib.error):
+            except (*MALFORMED, zlib.error):
                 raise ValueError(
                     f"Line {number} of the checkpoint {self._path} is damaged. Delete it and the "
                     "lines after it, or give checkpoint another path."
@@ -104,7 +107,7 @@ class SearchCheckpoint:
             check_format(f"The checkpoint {self._path}", stored, _FORMAT)
 
     def _write(self, **entry: Any) -> None:
-        append(self._file, (json.dumps(entry, default=float) + "\n").encode())
+        self._file.append(json.dumps(entry, default=float) + "\n")
 
 
 def _packed(rows: Any) -> str:

@@ -346,7 +346,7 @@ def test_read_only_file_can_be_read(path, bounds, solve, bumpy, record, monkeypa
 
     first = solve(bumpy, maxfev=9, checkpoint=path)
     path.write_text(text := path.read_text() + '{"x": [0.')
-    monkeypatch.setattr("optim_compat._storage.checkpoint.open_locked", read_only)
+    monkeypatch.setattr("optim_compat._storage.json_lines.open_locked", read_only)
     fun = record(bumpy)
     for maxfev in (1, 9):
         assert list(solve(fun, maxfev=maxfev, checkpoint=path).history.fun) == list(

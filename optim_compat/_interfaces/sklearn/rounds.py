@@ -90,6 +90,8 @@ class Rounds:
                 given, points, batch = candidates.ask(size, total - len(tried))
                 if not batch or (tried and time.monotonic() >= self._deadline):
                     return
+                if file:
+                    file.require_writing()
                 fits = validation.evaluate(parallel, batch, len(tried), total, task)
                 if file:
                     file.write(StoredBatch(given, points, fits))
