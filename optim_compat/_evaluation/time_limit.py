@@ -4,13 +4,16 @@ import ctypes
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import Any
+from typing import Any, Self
 
+from .._core.interrupts import only_interrupts
 from .programs import ThreadPrograms
 
 _SECONDS_TO_UNWIND = 0.5  # for an ended call's `finally` blocks, before the next call starts
+_SOON = 1e-6  # seconds; 0 would cancel the timer
 
 
 class OutOfTime(BaseException):
@@ -19,31 +22,60 @@ class OutOfTime(BaseException):
 
 def call_within(seconds: float, function: Callable[[], Any]) -> Any:
     """Return ``function()``, or end its programs, interrupt it and raise `OutOfTime`."""
-    if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
-        return _under_alarm(seconds, function)
-    return _in_own_thread(seconds, function)
+    with TimeLimiter() as limiter:
+        return limiter.call_within(seconds, function)
 
 
-def _under_alarm(seconds: float, function: Callable[[], Any]) -> Any:
-    programs, has_rung = ThreadPrograms(), False
+class TimeLimiter:
+    """Sets up `call_within` once for many calls, which in the main thread then cost little.
 
-    def ring(number: int, frame: Any) -> None:
-        nonlocal has_rung
-        has_rung = True
-        programs.end()
-        raise OutOfTime
+    An alarm of the user's own still rings, though not before the current call has ended.
+    """
 
-    previous = signal.signal(signal.SIGALRM, ring)
-    try:
+    _thread: int | None = None
+
+    def __enter__(self) -> Self:
+        if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
+            self._programs, self._is_calling, self._has_rung = ThreadPrograms(), False, False
+            self._previous = signal.signal(signal.SIGALRM, self._ring)
+            self._thread = threading.get_ident()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._thread is not None:
+            self._thread = None
+            signal.signal(signal.SIGALRM, self._previous)
+
+    def call_within(self, seconds: float, function: Callable[[], Any]) -> Any:
+        if self._thread != threading.get_ident():
+            return _in_own_thread(seconds, function)
+        started, (delay, interval) = time.monotonic(), signal.setitimer(signal.ITIMER_REAL, 0)
         try:
-            signal.setitimer(signal.ITIMER_REAL, seconds)
-            return function()
+            try:
+                self._is_calling, self._has_rung = True, False
+                signal.setitimer(signal.ITIMER_REAL, seconds)
+                return function()
+            finally:
+                signal.setitimer(signal.ITIMER_REAL, 0)
         finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-    finally:
-        signal.signal(signal.SIGALRM, previous)
-        if has_rung:  # whatever the function made of it
+            self._is_calling = False
+            if delay:
+                left = max(delay - (time.monotonic() - started), _SOON)
+                signal.setitimer(signal.ITIMER_REAL, left, interval)
+            if self._has_rung:  # whatever the function made of it
+                raise OutOfTime
+
+    def _ring(self, number: int, frame: Any) -> None:
+        if self._is_calling:
+            self._has_rung = True
+            self._programs.end()
             raise OutOfTime
+        signal.signal(number, self._previous)
+        try:
+            with only_interrupts():
+                signal.raise_signal(number)
+        finally:
+            signal.signal(number, self._ring)
 
 
 def _in_own_thread(seconds: float, function: Callable[[], Any]) -> Any:
