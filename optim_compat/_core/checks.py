@@ -114,6 +114,16 @@ def floats(name: str, value: Any) -> Array:
     raise refusal(f"{name} must be an array of real numbers, not {describe(value)}.")
 
 
+def flat_floats(name: str, value: Any) -> Array:
+    """Return a new vector of all the numbers in `value`, which may mix numbers and arrays."""
+    try:
+        return floats(name, value).ravel()
+    except ValueError:
+        if not isinstance(value, list | tuple):
+            raise
+    return np.concatenate([flat_floats(name, item) for item in value])
+
+
 def one_each(name: str, value: Any, size: int, per: str = "variable") -> Array:
     """Return `size` numbers, given either that many or one for all."""
     array = floats(name, value)

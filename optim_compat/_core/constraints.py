@@ -198,7 +198,7 @@ class Constraints:
     def rows_of_outputs(self, given: Any, n_points: int, name: str) -> Array:
         """Return outputs that the user gives for some points, with a row for each."""
         if isinstance(given, list | tuple):  # in which a failed call may have left a bare NaN
-            rows = [checks.floats(name, row) for row in given]
+            rows = [checks.flat_floats(name, row) for row in ([given] if n_points == 1 else given)]
             shape = max((row.shape for row in rows), default=())
             given = [np.full(shape, np.nan) if np.isnan(row).all() else row for row in rows]
         outputs = checks.floats(name, given)
@@ -242,7 +242,8 @@ class Constraints:
             raise checks.refusal(f"{constraint.name} must return numbers, but returned None.")
         if not isinstance(output, float):
             _refuse_truth_values(constraint, output)
-        return checks.floats(f"What {constraint.name} returns", output)
+        read = checks.flat_floats if x.ndim == 1 else checks.floats
+        return read(f"What {constraint.name} returns", output)
 
     def _call_with_columns(self, constraint: _Constraint, points: Array) -> list[Array]:
         output = self._call(constraint, points.T)

@@ -75,9 +75,10 @@ class Objective:
         has_failed = not (value := read_value(value)) < math.inf
         if self.returns_gradient:  # a failed point has none, whatever stands in its place
             return value if has_failed else (value, read_gradient(extra, x.size))
-        if has_failed and (extra is None or not np.size(extra)):
+        if has_failed and extra is None:
             return value
-        return pair_type(extra)((value, _read_outputs(extra).ravel()))
+        outputs = _read_outputs(extra)
+        return value if has_failed and not outputs.size else pair_type(extra)((value, outputs))
 
     def evaluate_columns(self, points: Array) -> list[Any]:
         """Evaluate rows of points in one call, which gets them as columns."""
@@ -103,13 +104,7 @@ class Objective:
             )
         outcomes = array.astype(float, copy=False).ravel().tolist()
         if self.returns_outputs:
-            columns = np.atleast_2d(_read_outputs(extra))
-            columns = columns.reshape(-1, 1) if len(points) == 1 else columns
-            if columns.shape[1:] != (len(points),):
-                raise checks.refusal(
-                    f"With vectorized=True, fun's outputs must have one column per point "
-                    f"({len(points)}), but have shape {columns.shape}."
-                )
+            columns = _read_output_columns(extra, len(points))
         elif extra is None:
             return outcomes
         elif (columns := checks.floats("The gradient", extra)).shape != points.T.shape:
@@ -174,7 +169,7 @@ def read_value(returned: Any) -> float:
 
 def read_gradient(returned: Any, n_variables: int) -> Array:
     """Return a gradient as a new vector."""
-    gradient = checks.floats("The gradient from jac", returned).ravel()
+    gradient = checks.flat_floats("The gradient from jac", returned)
     if gradient.size != n_variables:
         raise checks.refusal(
             f"The gradient from jac must have one entry per variable ({n_variables}), but is "
@@ -188,4 +183,24 @@ def _read_outputs(returned: Any) -> Array:
         raise checks.refusal(
             "fun's outputs must be numbers, but are None. Return NaN for no output."
         )
-    return checks.floats("fun's outputs", returned)
+    return checks.flat_floats("fun's outputs", returned)
+
+
+def _read_output_columns(returned: Any, n_points: int) -> Array:
+    """Return a column for each point, from rows and blocks of rows."""
+    outputs = _read_outputs(returned)
+    if n_points > 1 and (shapes := _shapes_without(n_points, returned)):
+        raise checks.refusal(
+            f"With vectorized=True, fun's outputs must have one column per point ({n_points}), "
+            f"but have shape {shapes[0]}."
+        )
+    return outputs.reshape(-1, n_points)
+
+
+def _shapes_without(n_columns: int, value: Any) -> list[tuple[int, ...]]:
+    """Return the shapes of the parts that have another number of columns."""
+    try:
+        shape = np.shape(value)
+    except ValueError:  # its parts differ in shape
+        return [shape for part in value for shape in _shapes_without(n_columns, part)]
+    return [] if shape[-1:] == (n_columns,) and len(shape) <= 2 else [shape]

@@ -124,9 +124,8 @@ def _read_tuple(given: Any) -> tuple[Any, Any, Any]:
             "warm_start must be an earlier result, a pair (X, y) or (X, y, outputs), not "
             f"{checks.describe(given)}. A file to resume from is given as checkpoint."
         )
-    outputs = checks.floats("warm_start's outputs", given[2]) if len(given) == 3 else None
     return (
         checks.floats("warm_start's X", given[0]),
         checks.floats("warm_start's y", given[1]),
-        outputs,
+        given[2] if len(given) == 3 else None,
     )
