@@ -72,6 +72,8 @@ class Engine(abc.ABC):
 
     streams = False
     """Whether a call can start while those of an earlier submission run."""
+    is_in_other_processes = False
+    """Whether the calls are known to run outside this process."""
 
     def __init__(self, job: Job, count: int = 1) -> None:
         self.job, self.count = job, count

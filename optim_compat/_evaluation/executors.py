@@ -8,12 +8,13 @@ from concurrent.futures import (
     BrokenExecutor,
     Executor,
     Future,
+    ProcessPoolExecutor,
     ThreadPoolExecutor,
     wait,
 )
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from multiprocessing.pool import ThreadPool
+from multiprocessing.pool import Pool, ThreadPool
 from typing import Any, Self
 
 from .._core.interrupts import only_interrupts
@@ -52,7 +53,10 @@ class Futures(Parallel):
         self._submitted: dict[Future[Any], Submission] = {}
         self._given_up: set[Future[Any]] = set()
         self._n_sent = 0
-        self._has_threads = isinstance(getattr(executor, "pool", executor), _THREADS)
+        pool = getattr(executor, "pool", executor)
+        self._has_threads = isinstance(pool, ThreadPoolExecutor | ThreadPool)
+        is_pool = isinstance(pool, ProcessPoolExecutor | Pool)
+        self.is_in_other_processes = is_pool and not self._has_threads
 
     def __enter__(self) -> Self:
         self._guard.install(self._task.find_programs if self._has_threads else set)
@@ -142,9 +146,6 @@ class Futures(Parallel):
         for future in [*self._submitted, *self._given_up]:
             future.cancel()
         end_programs(self._task.find_programs())
-
-
-_THREADS = (ThreadPoolExecutor, ThreadPool)
 
 
 class Lost(Raised):

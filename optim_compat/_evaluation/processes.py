@@ -44,6 +44,8 @@ _THREAD_LIMITS = (
 class Processes(Parallel):
     """Runs each call in a process that is replaced if it hangs, dies or leaks."""
 
+    is_in_other_processes = True
+
     def __init__(self, job: Job, count: int) -> None:
         super().__init__(job, count)
         self._packed = pack(job.function, "workers" if count > 1 else "eval_timeout")

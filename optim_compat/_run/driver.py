@@ -21,6 +21,7 @@ from .._core.algorithm import (
     answered,
 )
 from .._core.arrays import Array
+from .._core.blas import with_one_blas_thread
 from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
 from .._core.stops import ALL_FIXED, EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
 from .._evaluation.engine import Unfinished
@@ -68,6 +69,7 @@ class Driver:
         self.stop: Stop | None = None
         self.nit = 0
         self.replaying = False
+        self.evaluates_elsewhere = False  # whether `fun` is known to run in other processes
         self.first_caught: str | None = None
         self.width = width or (1 if settings.workers is None else settings.workers.count)
         self.on_iteration: Callable[[Driver], None] | None = None
@@ -324,7 +326,10 @@ class Driver:
         """Answer the algorithm's last request and take its next; False if it must wait."""
         self._turns.count += 1
         try:
-            request = self._steps.send(self._reply())  # type: ignore[arg-type]
+            is_evaluating = self.record.npending > 0 and not self.evaluates_elsewhere
+            request = with_one_blas_thread(
+                self._steps.send, self._reply(), is_evaluating=is_evaluating
+            )
         except StopIteration as end:
             self._steps, self._need = _ended(end.value), None
             return self._stop_when_idle(end.value)

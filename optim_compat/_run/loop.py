@@ -47,6 +47,7 @@ def run(
         driver.on_iteration = on_iteration
         progress = Progress(driver, soft_budget) if settings.disp else None
         engine = _engine_for(fun, driver, (progress or driver).tell)
+        driver.evaluates_elsewhere = engine.is_in_other_processes
         with LeavingPartialResult(driver):
             rows = [] if checkpoint is None else _resume(driver, checkpoint)
             if progress is not None:

@@ -14,10 +14,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..._algorithms.surrogate.parameters import Range
 from ..._core import checks
+from ..._core.blas import with_one_blas_thread
 from ..._core.versions import check_format
 from ..._run.options import read_seed
 from ..._tuning.planning import Planner, TrialPlan, extend, revise
-from ..._tuning.trials import Trial
+from ..._tuning.trials import State, Trial
 from ..._tuning.tuner import Tuner
 from .distributions import range_of, value_of
 from .study import (
@@ -149,13 +150,14 @@ class DirectSampler(BaseSampler):
             return
         constraints = None  # as Optuna's samplers record it if the function fails
         try:
-            excesses = checks.floats("What constraints_func returns", self._constraints_func(trial))
+            returned = self._constraints_func(trial)
+            excesses = checks.flat_floats("What constraints_func returns", returned)
             if np.isnan(excesses).any():
                 raise ValueError(
                     f"constraints_func returned NaN or None for trial {trial.number}. Return a "
                     "sequence of numbers, with one above 0 for a trial that is not feasible."
                 )
-            constraints = tuple(excesses.ravel().tolist())
+            constraints = tuple(excesses.tolist())
         finally:
             write_constraints(study, trial, constraints)
 
@@ -178,13 +180,13 @@ class DirectSampler(BaseSampler):
         )
         others, plan = course.others, None
         if others is not None and wanted.keys() <= course.plan.settings.keys():
-            plan = revise(course.plan, trial, wanted)
+            plan = _beside(others, revise, course.plan, trial, wanted)
         if others is None or plan is None:
             others = self._reader.other_trials(study, frozen)
             plan = extend(course.plan, others, trial, wanted)
         for attempt in range(_ATTEMPTS):
             if attempt or plan is None:
-                plan = self._planner.plan(others, trial, wanted, attempt)
+                plan = _beside(others, self._planner.plan, others, trial, wanted, attempt)
             stored = write_plan(study, frozen, plan.settings)
             # Storages have no compare-and-set. But of two processes that each write and then
             # read, at least one sees the other's plan.
@@ -198,6 +200,12 @@ class DirectSampler(BaseSampler):
                 others = self._reader.other_trials(study, frozen)
         assert plan is not None
         return _Course(stored, plan, others)
+
+
+def _beside(others: Sequence[Trial], planning: Callable[..., Any], *args: Any) -> Any:
+    """Plan with one BLAS thread, unless one of the other trials may be running in this process."""
+    is_evaluating = any(other.state is State.RUNNING for other in others)
+    return with_one_blas_thread(planning, *args, is_evaluating=is_evaluating)
 
 
 def _news(before: Sequence[Trial], now: Sequence[Trial]) -> list[Trial]:

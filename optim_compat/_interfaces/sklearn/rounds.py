@@ -14,6 +14,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel
 
 from ..._core import checks
+from ..._core.blas import with_one_blas_thread
 from ..._run.options import read_seed
 from ..._run.settings import read_path
 from ..._storage.fingerprint import fingerprint
@@ -87,7 +88,9 @@ class Rounds:
             Parallel(n_jobs=search.n_jobs, pre_dispatch=search.pre_dispatch) as parallel,
         ):
             while True:
-                given, points, batch = candidates.ask(size, total - len(tried))
+                given, points, batch = with_one_blas_thread(
+                    candidates.ask, size, total - len(tried)
+                )
                 if not batch or (tried and time.monotonic() >= self._deadline):
                     return
                 if file:
