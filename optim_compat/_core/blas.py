@@ -12,10 +12,11 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+_SECONDS_TO_WAIT = 10.0  # for the main thread's arithmetic, in case that waits for the caller
 _T = TypeVar("_T")
-_lock = threading.Lock()
+_limiting = threading.Lock()
 _other_threads: weakref.WeakSet[threading.Thread] = weakref.WeakSet()  # that use this library
-_previous: dict[Any, int] | None = None  # while the main thread is in a call: what to put back
+_has_decided = False  # whether the main thread is inside a call
 
 
 def with_one_blas_thread(
@@ -27,30 +28,32 @@ def with_one_blas_thread(
     in another thread. `is_evaluating` says that points are out, and not known to be in other
     processes. Another thread that comes here has an objective of its own.
     """
-    global _previous
+    global _has_decided
     if (thread := threading.current_thread()) is not threading.main_thread():
         if thread not in _other_threads:
-            with _lock:
-                _other_threads.add(thread)
-                _put_back()
+            _other_threads.add(thread)
+            if _limiting.acquire(timeout=_SECONDS_TO_WAIT):
+                _limiting.release()
         return function(*args)
-    if _previous is not None:  # an outer call has decided
+    if _has_decided:
         return function(*args)
+    libraries = _blas().lib_controllers
+    counts = [library.get_num_threads() or 1 for library in libraries]
     try:
-        _previous = {}
-        with _lock:
-            for library in () if _is_shared(is_evaluating) else _libraries():
-                if (count := library.get_num_threads() or 1) > 1:
-                    _previous[library] = count
-                    library.set_num_threads(1)
-        result = function(*args)
-        _put_back()
-    except BaseException:  # unlike `finally`, this also covers Ctrl-C in the line above
-        _put_back()
+        _has_decided = True
+        if max(counts, default=1) > 1:
+            with _limiting:
+                if not _is_shared(is_evaluating):
+                    with _blas().limit(limits=1):
+                        return function(*args)
+        return function(*args)
+    except KeyboardInterrupt:  # it may have come while the setting was being changed
+        for library, count in zip(libraries, counts, strict=True):
+            if library.get_num_threads() != count:
+                library.set_num_threads(count)
         raise
     finally:
-        _previous = None
-    return result
+        _has_decided = False
 
 
 def _is_shared(is_evaluating: bool) -> bool:
@@ -59,14 +62,9 @@ def _is_shared(is_evaluating: bool) -> bool:
     return bool(_other_threads) and any(each in _other_threads for each in threading.enumerate())
 
 
-def _put_back() -> None:
-    for library, count in list((_previous or {}).items()):
-        library.set_num_threads(count)
-
-
 @functools.cache
-def _libraries() -> list[Any]:
+def _blas() -> ThreadpoolController:
     """Return NumPy's BLAS and SciPy's, which may differ. Finding them takes milliseconds."""
     import scipy.linalg  # noqa: F401
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    return ThreadpoolController().select(user_api="blas")

@@ -170,3 +170,9 @@ def is_running(pid):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def output_of(program, **variables):
+    """Run a program in a new interpreter."""
+    environment = {**os.environ, "PYTHONPATH": str(Path(oc.__file__).parents[1]), **variables}
+    return subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)

@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 import optim_compat as oc
 from optim_compat._algorithms.surrogate import Proposer
 from optim_compat._core import blas
+from tests.long_runs.conftest import output_of
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -112,3 +113,16 @@ def test_setting_is_put_back_after_an_exception(setting):
     with pytest.raises(ZeroDivisionError):
         blas.with_one_blas_thread(lambda: 1 / (max(setting()) - 1))
     assert setting() == {2}
+
+
+@pytest.mark.slow
+def test_other_threads_can_still_set_their_limit_afterwards():
+    program = """if True:
+        import concurrent.futures, optim_compat, threadpoolctl
+        def limited():
+            with threadpoolctl.threadpool_limits(1, "blas"):
+                return {each["num_threads"] for each in threadpoolctl.threadpool_info()}
+        optim_compat.minimize(sum, bounds=[(0, 1)])
+        print(concurrent.futures.ThreadPoolExecutor().submit(limited).result())
+    """
+    assert output_of(program, OPENBLAS_NUM_THREADS="2") == "{1}\n"
