@@ -1,6 +1,7 @@
 """A Dask cluster, whose workers come and go."""
 
 import math
+import threading
 import time
 import uuid
 from collections import deque
@@ -22,6 +23,7 @@ class Cluster(Futures):
     """Keeps a call on each of the cluster's threads.
 
     Dask blames a worker's death on all that the worker had, so each suspect is tried again alone.
+    It does not say when a call leaves a worker's queue, so under a time limit the call says so.
     """
 
     def __init__(self, job: Job, count: int, client: Any, executor: Any) -> None:
@@ -29,7 +31,8 @@ class Cluster(Futures):
         self._task.pack()
         self._client = client
         self._keys: dict[Future[Any], str] = {}
-        self._processing: set[str] = set()
+        self._started: set[str] = set()
+        self._topic = f"optim_compat-{uuid.uuid4().hex}" if job.timeout < math.inf else None
         self._next_count = -math.inf
         self._suspects: deque[Call] = deque()
         self._alone: Call | None = None
@@ -61,31 +64,50 @@ class Cluster(Futures):
         # Dask's advice against large tasks is for those who send them every time.
         large = {"distributed.admin.large-graph-warning-threshold": "1 PB"}
         with dask.config.set({} if task is self._task else large):
-            future = self._executor.submit(task, payload, key=key, pure=False)
+            args = (
+                (task, payload)
+                if self._topic is None
+                else (_announced, self._topic, key, task, payload)
+            )
+            future = self._executor.submit(*args, key=key, pure=False)
         self._keys[future] = key
         return future
 
     def _look(self, seconds: float) -> None:
         super()._look(seconds)
-        self._keys = {future: self._keys[future] for future in self._submitted}
+        self._keys = {future: self._keys[future] for future in [*self._submitted, *self._given_up]}
         if time.monotonic() >= self._next_count and self._client.status == "running":
             self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
             self._count_workers()
 
     def _count_workers(self) -> None:
-        threads = threads_of(self._client)
-        self._window = threads or self.count + len(self._given_up)
-        if self.job.timeout < math.inf:
-            self._processing = {key for keys in self._client.processing().values() for key in keys}
-            for future, submission in self._submitted.items():
-                if not self._is_with_a_worker(future):
-                    submission.deadline = math.inf
+        threads = self._client.nthreads()
+        self._window = sum(threads.values()) or self.count + len(self._given_up)
+        if self._topic is not None:
+            self._follow_calls(threads)
         if self._is_dropping and not threads:  # then nothing is running, or about to
             while self._submitted:
                 self._submitted.popitem()[0].cancel()
 
-    def _is_with_a_worker(self, future: Future[Any]) -> bool:
-        return self._keys[future] in self._processing
+    def _follow_calls(self, threads: dict[str, int]) -> None:
+        """Note which calls have started, and take back those that wait at a worker that hangs."""
+        latest = self._client.get_metadata([self._topic], {})
+        where = {key: worker for worker, keys in self._client.processing().items() for key in keys}
+        self._started = {
+            key for worker in latest for key in latest[worker].values() if where.get(key) == worker
+        }
+        hung = {where.get(self._keys[future]) for future in self._given_up} - {None}
+        if hung:
+            working = sum(count for worker, count in threads.items() if worker not in hung)
+            self._window = working + len(self._given_up)
+        for future, submission in list(self._submitted.items()):
+            if not self._has_started(future):
+                submission.deadline = math.inf
+                if where.get(self._keys[future]) in hung and future.cancel():
+                    self._waiting.appendleft(self._submitted.pop(future).call)
+
+    def _has_started(self, future: Future[Any]) -> bool:
+        return self._keys[future] in self._started
 
     def _take_outcome(self, call: Call, outcome: Any, running: list[Call]) -> None:
         from distributed import KilledWorker
@@ -97,3 +119,14 @@ class Cluster(Futures):
             self._finished.append((call, self._death(error, KilledWorker)))
         else:
             self._suspects.append(call)
+
+
+def _announced(topic: str, key: str, task: Callable[[Any], Any], payload: Any) -> Any:
+    """Tell the scheduler of a call before it starts, as it may keep the worker from speaking."""
+    from distributed import get_worker
+    from distributed.utils import sync
+
+    worker = get_worker()
+    place = [topic, worker.address, str(threading.get_ident())]
+    sync(worker.loop, worker.scheduler.set_metadata, keys=place, value=key)
+    return task(payload)

@@ -116,7 +116,7 @@ class Serial(Engine):
         self._batches: deque[tuple[Sequence[Any], Iterable[Any]]] = deque()
 
     def __enter__(self) -> Self:
-        self._guard.install(ThreadPrograms().find, evaluates_here=True)
+        self._guard.install(ThreadPrograms().find)
         return self
 
     @property
@@ -134,10 +134,11 @@ class Serial(Engine):
         self._batches.clear()
 
     def _run(self, tickets: Sequence[Any], payloads: Iterable[Any]) -> bool:
-        function, deliver = self.job.function, self.job.deliver
+        function, deliver, review = self.job.function, self.job.deliver, self._guard.review
         for ticket, payload in zip(tickets, payloads, strict=False):
             if not deliver(ticket, function(payload)):
                 return False
+            review()
         return True
 
 
@@ -145,7 +146,9 @@ class Vectorized(Serial):
     """Calls once for each submission: the job's two functions take whole sequences."""
 
     def _run(self, tickets: Sequence[Any], payloads: Iterable[Any]) -> bool:
-        return self.job.deliver(tickets, self.job.function(payloads))
+        goes_on = self.job.deliver(tickets, self.job.function(payloads))
+        self._guard.review()
+        return goes_on
 
 
 class Parallel(Engine):

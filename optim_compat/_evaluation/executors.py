@@ -59,7 +59,7 @@ class Futures(Parallel):
         self.is_in_other_processes = is_pool and not self._has_threads
 
     def __enter__(self) -> Self:
-        self._guard.install(self._task.find_programs if self._has_threads else set)
+        self._guard.install(self._task.find_programs if self._has_threads else None)
         return self
 
     @property
@@ -128,14 +128,14 @@ class Futures(Parallel):
     def _give_up_overdue(self) -> None:
         now = time.monotonic()
         for future, submission in list(self._submitted.items()):
-            if submission.deadline == math.inf and self._is_with_a_worker(future):
+            if submission.deadline == math.inf and self._has_started(future):
                 # It may yet wait for its worker to start, or to finish another's call.
                 submission.deadline = now + 2 * self.job.timeout + _SECONDS_TO_START
             elif now >= submission.deadline:
                 self._given_up.add(future)
                 self._finished.append((self._submitted.pop(future).call, Unfinished.TIMED_OUT))
 
-    def _is_with_a_worker(self, future: Future[Any]) -> bool:
+    def _has_started(self, future: Future[Any]) -> bool:
         return future.running()
 
     def _patience(self, interrupt: BaseException) -> float:

@@ -9,8 +9,8 @@ from .._core.interrupts import is_interrupt
 from .engine import Call, Job, Parallel
 from .programs import end_programs
 from .raised import Raised
-from .shipping import UNKNOWN
 from .task import NeedsFunction, Skipped, Task
+from .user_pools import UNKNOWN
 
 
 class Map(Parallel):
@@ -31,7 +31,7 @@ class Map(Parallel):
         self._lacking: list[Call] = []
 
     def __enter__(self) -> Self:
-        self._guard.install(self._task.find_programs, evaluates_here=True)
+        self._guard.install(self._task.find_programs)
         return self
 
     def drop(self) -> None:
@@ -52,6 +52,8 @@ class Map(Parallel):
         task = self._task.with_function() if with_function else self._task
         payloads = [call.payload for call in calls]
         returned = self._mapper(task, payloads)
+        if isinstance(returned, Raised):
+            raise _bad_map("what one call of func did, which raised") from returned.error
         if not isinstance(returned, Iterable):
             raise _bad_map(checks.describe(returned))
         if isinstance(returned, Sized) and len(returned) != len(calls):
@@ -75,6 +77,7 @@ class Map(Parallel):
             self._finished.append((Call(None, None), Raised(error)))
             return
         self._n_returned += 1
+        self._guard.review()
         if isinstance(outcome, NeedsFunction):
             self._lacking.append(call)
         elif not isinstance(outcome, Skipped):
@@ -105,5 +108,6 @@ def _pair(calls: list[Call], outcomes: Iterator[Any]) -> Iterator[tuple[Call, An
 def _bad_map(what: str) -> ValueError:
     return ValueError(
         f"workers(func, points) must return func's result for each point, in order, as map does, "
-        f"but returned {what}."
+        f"but returned {what}. To evaluate all the points in one call, pass vectorized=True in "
+        "place of workers."
     )

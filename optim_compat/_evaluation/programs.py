@@ -1,4 +1,4 @@
-"""Finding and ending the programs that evaluations have started."""
+"""Starting, finding and ending processes: our own, and the programs that evaluations start."""
 
 import contextlib
 import os
@@ -6,9 +6,13 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import psutil
+
+NEUTRAL_FOLDER = sys.base_prefix
+"""Where idle processes stay, as Windows will not delete the working folder of any process."""
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_TO_DIE = 2.0  # a process that waits for a lost disk cannot be killed
@@ -55,27 +59,43 @@ def marked(name: str, since: float) -> dict[psutil.Process, str]:
     return found
 
 
+def work_of_ended_programs() -> int:
+    """Return a number that grows whenever a program of this process has been waited for."""
+    import resource  # Windows lacks it
+
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
+
+
+def start_python(
+    function: Callable[..., None], args: tuple[Any, ...], env: dict[str, str], **options: Any
+) -> subprocess.Popen[bytes]:
+    """Call a function of ours in a new interpreter, which starts in `NEUTRAL_FOLDER`."""
+    path = [os.path.abspath(entry) for entry in sys.path]
+    program = (
+        f"import sys; sys.path[:] = {path!a}; "
+        f"from {function.__module__} import {function.__name__} as main; main(*{args!a})"
+    )
+    executable = sys.executable
+    if sys.platform == "win32" and sys.prefix != sys.base_prefix:
+        # As multiprocessing does, bypass the venv's launcher, which is a process of its own.
+        executable, env = sys._base_executable, {**env, "__PYVENV_LAUNCHER__": executable}
+    options |= {"cwd": NEUTRAL_FOLDER, "env": {**os.environ, **env}, "stdin": subprocess.DEVNULL}
+    return subprocess.Popen([executable, "-c", program], **options)
+
+
 def start_guardian(name: str) -> subprocess.Popen[bytes]:
     """Start a process that ends all those marked with `name` once this one has gone.
 
     A thread in each worker would not do: compiled code that hangs can keep it from running.
     """
-    program = (
-        f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; "
-        f"from {__name__} import _guard; _guard({os.getpid()}, {name!r})"
-    )
-    quiet = subprocess.DEVNULL
-    return subprocess.Popen(
-        [sys.executable, "-c", program],
-        stdin=quiet,
-        stdout=quiet,
-        stderr=quiet,
-        start_new_session=True,
-    )
+    options: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    if sys.platform == "win32":  # it must outlive Ctrl-C
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    return start_python(_guard, (os.getpid(), name), {}, start_new_session=True, **options)
 
 
 def _guard(pid: int, name: str) -> None:
-    since = psutil.Process(os.getpid()).create_time() - 1  # Windows may put a launcher first
+    since = psutil.Process(os.getpid()).create_time()
     _outlive(pid)
     end_trees(marked(name, since))
 

@@ -4,35 +4,46 @@ import contextlib
 import faulthandler
 import gc
 import math
+import multiprocessing.connection
 import os
 import pickle
 import sys
 import time
-from typing import Any
 
 import cloudpickle
 import psutil
 
+from .programs import NEUTRAL_FOLDER
 from .raised import Raised
 
 _LEAKED_BYTES = 300_000_000  # as in loky: the growth at which a worker makes way for a new one
 _SECONDS_BETWEEN_LEAK_CHECKS = 1.0
 
 
-def serve(pipe: Any) -> None:
+def serve(handle: int) -> None:
     """Answer each pickled (function, payload) with an empty message, and then its outcome.
 
-    A function of None means the last one, an empty one ends a run, and two Nones end the process.
+    A function of None means the last one. An empty one ends a run, and is answered with an empty
+    message. Two Nones end the process.
     """
     with contextlib.suppress(Exception):  # there may be no stderr
         faulthandler.enable()
-    folder, environment = os.getcwd(), dict(os.environ)
-    function, packed, memory = None, b"", _LeakCheck()
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, False)
+        pipe = multiprocessing.connection.PipeConnection(handle)
+    else:
+        os.set_inheritable(handle, False)
+        pipe = multiprocessing.connection.Connection(handle)
+    function, packed, memory, environment = None, b"", _LeakCheck(), dict(os.environ)
     with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
+        process = multiprocessing.current_process()
+        folder, sys.argv, process.name, process.authkey = pipe.recv()
         while (message := pipe.recv()) != (None, None):
             if message[0] is not None:
                 function, packed, memory = None, message[0], _LeakCheck()
             if (payload := message[1]) is None:
+                os.chdir(NEUTRAL_FOLDER)
+                pipe.send_bytes(b"")
                 continue
             del message
             try:

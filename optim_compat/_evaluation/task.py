@@ -14,8 +14,8 @@ import numpy as np
 from .engine import Unfinished
 from .programs import ThreadPrograms, end_with
 from .raised import Raised
-from .shipping import pack_for_pool, unpack_in_pool
 from .time_limit import OutOfTime, call_within
+from .user_pools import pack_for_pool, unpack_in_pool
 
 _BYTES_WORTH_A_ROUND_TRIP = 100_000
 _FUNCTIONS_KEPT = 2  # by a worker, which is not told when a run ends, and may serve several

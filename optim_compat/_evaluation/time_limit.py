@@ -13,6 +13,7 @@ from .._core.interrupts import only_interrupts
 from .programs import ThreadPrograms
 
 _SECONDS_TO_UNWIND = 0.5  # for an ended call's `finally` blocks, before the next call starts
+_LONGEST = min(threading.TIMEOUT_MAX, 1e8)  # seconds that every system's timers accept
 _SOON = 1e-6  # seconds; 0 would cancel the timer
 
 
@@ -47,6 +48,8 @@ class TimeLimiter:
             signal.signal(signal.SIGALRM, self._previous)
 
     def call_within(self, seconds: float, function: Callable[[], Any]) -> Any:
+        if seconds > _LONGEST:
+            return function()
         if self._thread != threading.get_ident():
             return _in_own_thread(seconds, function)
         started, (delay, interval) = time.monotonic(), signal.setitimer(signal.ITIMER_REAL, 0)

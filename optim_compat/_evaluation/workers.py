@@ -18,7 +18,7 @@ from .engine import Engine, Job, Serial
 from .executors import Futures, PoolExecutor
 from .maps import Map
 from .processes import Processes
-from .shipping import UNKNOWN
+from .user_pools import UNKNOWN
 
 
 @dataclass(frozen=True)

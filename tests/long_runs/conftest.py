@@ -114,6 +114,8 @@ def counted_args(tmp_path):
 
 @pytest.fixture(scope="session")
 def server():
+    if sys.platform != "linux":
+        pytest.skip("forks after importing NumPy, and sends POSIX signals")
     root = Path(oc.__file__).parents[1]
     with subprocess.Popen(
         [sys.executable, Path(__file__).with_name("forking_server.py")],

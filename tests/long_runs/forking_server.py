@@ -21,7 +21,6 @@ from optim_compat import minimize
 PROGRAM = "echo $$ >> {0}; sh -c 'echo $$ >> {0}; exec sleep 60'; exit 1"
 HANGS = {
     "subprocess": lambda pids: subprocess.run(PROGRAM.format(pids), shell=True, check=True),
-    "system": lambda pids: os.system(PROGRAM.format(pids)),
     "compiled": lambda pids: (pids.touch(), sum(range(10**12))),
 }
 
@@ -43,6 +42,7 @@ def run(
     signal_name="SIGKILL",
     hang_at=None,
     hang_in="subprocess",
+    programs_from=1,
     raises_on_sigterm=False,
     **options,
 ):
@@ -53,8 +53,10 @@ def run(
         line = json.dumps({"x": x.tolist(), "pid": os.getpid()})
         with open(calls, "a") as file:
             file.write(line + "\n")
-        if hang_at and len(Path(calls).read_text().splitlines()) >= hang_at:
-            HANGS[hang_in](Path(calls).with_name("pids"))
+        if hang_at and (count := len(Path(calls).read_text().splitlines())) >= programs_from:
+            if count >= hang_at:
+                HANGS[hang_in](Path(calls).with_name("pids"))
+            subprocess.run(["sleep", "0.01"], check=True)
         if signal_at and len(lines := Path(calls).read_text().splitlines()) >= signal_at:
             if signal_name == "SIGKILL":
                 os.kill(driver, signal.SIGKILL)

@@ -1,5 +1,6 @@
 """A real Dask cluster, on this machine's loopback address."""
 
+import ctypes
 import os
 import sys
 import time
@@ -9,9 +10,11 @@ import numpy as np
 import pytest
 
 from optim_compat._algorithms import METHODS
+from optim_compat._evaluation import executors
 from optim_compat._evaluation.workers import read_workers
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
@@ -31,7 +34,9 @@ def client():
         settings["distributed.worker.multiprocessing-method"] = "forkserver"
     with (
         dask.config.set(settings),
-        distributed.LocalCluster(n_workers=1, threads_per_worker=3, **LOOPBACK) as cluster,
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=3, resources={"GPU": 1}, **LOOPBACK
+        ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -89,6 +94,24 @@ def test_hung_evaluations_are_given_up(client, solve, bumpy):
 
     result = solve(fun, maxfev=7, workers=client, eval_timeout=0.5)
     assert "4 of 7 evaluations timed out" in result.message
+
+
+def test_time_in_the_queue_does_not_count(client, solve, bumpy, monkeypatch):
+    monkeypatch.setattr(executors, "_SECONDS_TO_START", 0)
+    needs_gpu = client.get_executor(resources={"GPU": 1})
+    other_work = needs_gpu.submit(time.sleep, 3)
+    result = solve(bumpy, maxfev=3, workers=needs_gpu, eval_timeout=0.5)
+    assert np.isfinite(result.history.fun).all()
+    other_work.result()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="calls the C library's sleep")
+def test_compiled_code_that_holds_the_only_worker(client, solve, monkeypatch):
+    monkeypatch.setattr(executors, "_SECONDS_TO_START", 0)
+    with pytest.raises(RuntimeError, match="eval_timeout could not end") as caught:
+        solve(lambda x: ctypes.PyDLL(None).sleep(5), workers=client, eval_timeout=0.2)
+    assert "1 of 1 evaluations timed out" in caught.value.partial_result.message
+    client.run(int)  # until the worker answers again
 
 
 def test_worker_that_dies_is_an_error(client, solve):

@@ -3,7 +3,6 @@
 import importlib
 import multiprocessing
 import os
-import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -11,12 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import optim_compat as oc
+from tests.long_runs.conftest import output_of
 
-pytestmark = [
-    pytest.mark.skipif(sys.platform != "linux", reason="forks"),
-    pytest.mark.filterwarnings("ignore:.*use of fork.*:DeprecationWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork.*:DeprecationWarning")
+CONTEXT = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
 NOTEBOOK = """
 import multiprocessing
@@ -56,9 +53,10 @@ pool.terminate()
 """
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
 def test_pool_runs_a_redefined_function_and_keeps_what_it_set_up():
-    environment = {**os.environ, "PYTHONPATH": str(Path(oc.__file__).parents[1])}
-    printed = subprocess.check_output([sys.executable, "-c", NOTEBOOK], env=environment, text=True)
+    printed = output_of(NOTEBOOK)
     assert printed.split() == ["{3110.0}"] * 3 + ["15"]
 
 
@@ -88,7 +86,7 @@ def test_reloaded_module_reaches_the_workers(solve, tmp_path, monkeypatch):
     (file := tmp_path / "edited_model.py").write_text(source.format(1))
     monkeypatch.syspath_prepend(tmp_path)
     model = importlib.import_module("edited_model")
-    with multiprocessing.get_context("fork").Pool(2) as pool:
+    with CONTEXT.Pool(2) as pool:
         for value in (1, 22):
             file.write_text(source.format(value))
             importlib.reload(model)
@@ -99,8 +97,7 @@ def test_reloaded_module_reaches_the_workers(solve, tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", ["processes", "executor", "pool", "map"])
 def test_large_args_go_once_to_each_worker(kind, solve, counted_args):
     fun, args, counts = counted_args
-    context = multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(2, context) if kind == "executor" else context.Pool(2) as pool:
+    with ProcessPoolExecutor(2, CONTEXT) if kind == "executor" else CONTEXT.Pool(2) as pool:
         workers = {"processes": 2, "map": lambda *both: pool.map(*both)}.get(kind, pool)
         result = solve(fun, args=args, maxfev=60, workers=workers)
     np.testing.assert_array_equal(result.history.fun, result.history.x.sum(axis=1))
@@ -109,7 +106,7 @@ def test_large_args_go_once_to_each_worker(kind, solve, counted_args):
 
 def test_map_whose_workers_forget_is_sent_the_function_again(solve, counted_args):
     def in_new_processes(func, points):
-        with multiprocessing.get_context("fork").Pool(1) as pool:
+        with CONTEXT.Pool(1) as pool:
             return pool.map(func, points)
 
     fun, args, _ = counted_args

@@ -2,19 +2,15 @@
 
 import contextlib
 import os
-import re
 import signal
-import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
 from optim_compat._run import result as results
 from tests.long_runs.conftest import is_running, wait_until
-
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and needs a shell")
 
 
 @pytest.fixture
@@ -31,26 +27,18 @@ def hang(child, path):
     return start
 
 
-def handles_sigterm(pid):
-    caught = re.search(r"SigCgt:\s*(\w+)", Path(f"/proc/{pid}/status").read_text())[1]
-    return int(caught, 16) >> (signal.SIGTERM - 1) & 1
-
-
 @pytest.mark.parametrize(
-    ("workers", "hang_in"),
-    [(None, "system"), *((each, "subprocess") for each in (None, "threads", "forked", 2))],
+    ("workers", "programs_from"), [(None, 1), (None, 3), ("threads", 4), ("forked", 4), (2, 4)]
 )
-def test_no_program_outlives_sigterm(workers, hang_in, hang, child):
-    pids = hang(workers, hang_in=hang_in)
-    wait_until(lambda: workers or handles_sigterm(child.pid))  # the program has been noticed
+def test_no_program_outlives_sigterm(workers, programs_from, hang, child):
+    pids = hang(workers, programs_from=programs_from)
     os.kill(child.pid, signal.SIGTERM)
     wait_until(lambda: not any(map(is_running, [child.pid, *pids])))
     assert child.wait() == -signal.SIGTERM
 
 
-@pytest.mark.parametrize("hang_at", [1, 4])
-def test_compiled_code_does_not_put_off_sigterm(hang_at, child, path):
-    child.start("direct", hang_at=hang_at, hang_in="compiled")
+def test_compiled_code_does_not_put_off_sigterm(child, path):
+    child.start("direct", hang_at=2, programs_from=2, hang_in="compiled")
     wait_until(path.with_name("pids").exists)
     time.sleep(0.05)
     os.kill(child.pid, signal.SIGTERM)
@@ -82,6 +70,17 @@ def test_ctrl_c_is_caught_only_by_name(catch, solve):
 
     with pytest.raises(KeyboardInterrupt) if catch is BaseException else contextlib.nullcontext():
         assert solve(fun, maxfev=2, catch=catch).nfev == 2
+
+
+@pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"workers": map}])
+def test_run_without_programs_has_no_thread_and_soon_no_handler(options, solve):
+    def state():
+        return signal.getsignal(signal.SIGTERM), set(threading.enumerate())
+
+    before, seen = state(), []
+    solve(lambda x: seen.append(state()) or x[0], maxfev=15, **options)
+    assert seen[0][1] <= before[1]
+    assert {handler for handler, _ in seen[1:]} == {before[0]}
 
 
 def test_signals_are_left_as_they_were(solve, bumpy):

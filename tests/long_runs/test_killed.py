@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -10,7 +9,7 @@ import pytest
 
 from tests.long_runs.conftest import is_running, wait_until
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks after importing NumPy")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

@@ -34,7 +34,7 @@ def workers(request):
     if isinstance(request.param, int):
         yield request.param
         return
-    context = multiprocessing.get_context("fork")
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     kinds = {
         "threads": lambda: ThreadPoolExecutor(2),
         "executor": lambda: ProcessPoolExecutor(2, context),
@@ -85,6 +85,25 @@ def test_every_method_counts_a_timeout_as_failed(method, solve, bumpy):
     with ThreadPoolExecutor(1) as thread:
         result = solve(fun, method, maxfev=8, workers=thread, eval_timeout=LIMIT)
     assert list(np.isnan(result.history.fun)) == [i == 2 for i in range(8)]
+
+
+@pytest.mark.parametrize("workers", [2, "threads", "executor"], indirect=True)
+@pytest.mark.parametrize("limit", [1e7, 1e10, 1e300])
+def test_huge_limit_is_as_good_as_none(workers, limit, solve, bumpy):
+    assert np.isfinite(
+        solve(bumpy, maxfev=3, workers=workers, eval_timeout=limit).history.fun
+    ).all()
+
+
+@pytest.mark.slow
+def test_hung_program_of_our_own_process_is_ended_on_every_system(tmp_path, solve):
+    def fun(x):
+        program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"])
+        (tmp_path / "pids").write_text(str(program.pid))
+        return program.wait()
+
+    assert "1 of 1 evaluations timed out" in solve(fun, maxfev=1, eval_timeout=3).message
+    assert not any(map(is_running, pids_in(tmp_path / "pids")))
 
 
 def test_blocked_threads_do_not_use_up_the_executor(solve, bumpy):

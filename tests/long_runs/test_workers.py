@@ -1,5 +1,6 @@
 """Parallel evaluation through processes, executors, pools and maps."""
 
+import contextlib
 import dataclasses
 import math
 import multiprocessing
@@ -17,10 +18,12 @@ from types import SimpleNamespace
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 
 import optim_compat as oc
 from optim_compat._evaluation.executors import PoolExecutor
+from optim_compat._evaluation.process_pool import answering
 from optim_compat._evaluation.workers import read_workers
 
 CONTEXT = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -363,6 +366,45 @@ def test_bad_workers_are_refused(given, solve, bumpy):
 def test_bad_map_is_named(mapper, solve, bumpy):
     with pytest.raises(ValueError, match="must return func's result for each point"):
         solve(bumpy, workers=mapper)
+
+
+@pytest.mark.parametrize("fun", [lambda x: (x**2).sum(axis=0), lambda x: x[9]])
+def test_map_that_passes_all_the_points_at_once_is_pointed_to_vectorized(fun, solve):
+    with pytest.raises(ValueError, match="pass vectorized=True") as caught:
+        solve(fun, workers=lambda func, points: func(np.array(list(points)).T))
+    assert "Raised" not in str(caught.value)
+
+
+def test_idle_processes_hold_no_folder(solve, tmp_path, monkeypatch):
+    (folder := tmp_path / "study").mkdir()
+    with monkeypatch.context() as patch:
+        patch.chdir(folder)
+        solve(lambda x: Path("output").write_text("."), maxfev=1, workers=3)
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            assert Path(process.cwd()) != folder
+    (folder / "output").unlink()
+    folder.rmdir()
+
+
+def test_more_workers_than_windows_can_wait_on():
+    pipes = [multiprocessing.Pipe() for _ in range(130)]
+    workers = [SimpleNamespace(pipe=ours) for ours, _ in pipes]
+    assert answering(workers, 0.01) == []
+    for index in (3, 70, 129):
+        pipes[index][1].send_bytes(b"")
+    assert answering(workers, 10) == [workers[3], workers[70], workers[129]]
+
+
+@pytest.mark.slow
+def test_processes_have_their_own_names_and_can_use_a_manager(solve):
+    def fun(x, names):
+        names[os.getpid()] = multiprocessing.current_process().name
+        return 0.0
+
+    with CONTEXT.Manager() as manager:
+        solve(fun, args=(names := manager.dict(),), maxfev=7, workers=2)
+        assert len(set(names.values()) - {"MainProcess"}) == 2
 
 
 def test_objective_that_cannot_be_pickled(solve):
