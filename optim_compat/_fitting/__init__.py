@@ -1,1 +1,1 @@
-"""Nonlinear least squares by many of SciPy's descents, the first from the guess."""
+"""Nonlinear least squares by many descents, the first from the guess."""

@@ -1,5 +1,6 @@
 """A fit's checkpoint: a header, and a line for each descent that has ended."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -7,14 +8,15 @@ import numpy as np
 
 from .._core.versions import check_format
 from .._storage.json_lines import MALFORMED, JsonLinesFile, line_of, parse
-from .descent import FitProblem
 from .fit import REPORTED, Fit
+from .local_fit import FitProblem
 
 _NAME = "optim_compat fit"
-_VERSION = 1
-_NUMBERS = ("cost", "sum_of_squares", "variance", "rounding")
-_FLAGS = ("converged", "is_isolated", "looks_right")
-_COUNTS = ("nfev", "njev", "raised", "timed_out", "died", "too_stiff", "ode_steps")
+_VERSION = 2
+_NUMBERS = ("cost", "sum_of_squares", "variance", "rounding", "noise", "curvature")
+_FLAGS = ("converged", "is_isolated", "looks_right", "leaves_noise")
+_COUNTS = ("nfev", "njev", "calls", "raised", "timed_out", "died", "stuck")
+_NEW_IN_VERSION_2 = {"noise": 0, "curvature": math.inf, "leaves_noise": False, "ncalls": 0}
 _ARRAYS = {"active_mask": int, "covariance": float}
 
 
@@ -26,14 +28,18 @@ class FitCheckpoint:
     seed
         That of the run which began the file.
     fits
-        By the index of their descent, less those that a longer `eval_timeout` should make again.
+        By the index of their descent, less those that a longer limit should make again.
+    ncalls
+        How many calls of the model had been made when the last descent was written.
     """
 
     def __init__(self, path: str, problem: FitProblem, seed: int, eval_timeout: float) -> None:
         self._file = JsonLinesFile(path, {"format": _NAME})
         self.path, self.seed = self._file.path, seed
         self.fits: dict[int, Fit] = {}
-        self._eval_timeout = eval_timeout
+        self.ncalls = 0
+        self._eval_timeout, self._cap = eval_timeout, problem.solver.cap or math.inf
+        self._unnamed_cap = math.inf
         self._subject = _subject(problem)
         self._size = problem.prior.guess.size
         self._header = line_of(format=_NAME, version=_VERSION, **self._subject, seed=seed)
@@ -49,12 +55,14 @@ class FitCheckpoint:
         """Raise, before a descent is paid for, if the file can only be read."""
         self._file.require_writing()
 
-    def write(self, index: int, fit: Fit) -> None:
+    def write(self, index: int, fit: Fit, ncalls: int) -> None:
         """Append a descent."""
         fields = {name: getattr(fit, name) for name in ("x", "n_residuals", *_NUMBERS, *_FLAGS)}
         if fit.counts["timed_out"]:
             fields["eval_timeout"] = self._eval_timeout
-        line = line_of(descent=index, **fields, **fit.report, **fit.counts)
+        line = line_of(
+            descent=index, ncalls=ncalls, cap=self._cap, **fields, **fit.report, **fit.counts
+        )
         header, self._header = self._header, ""
         self._file.append(header + line)
 
@@ -95,6 +103,13 @@ class FitCheckpoint:
                 raise self.of_another_fit(f"its {name} is {header.get(name)}, not {value}")
 
     def _read_descent(self, fields: dict[str, Any]) -> None:
+        fields = _NEW_IN_VERSION_2 | fields
+        self.ncalls = max(self.ncalls, int(fields["ncalls"]))
+        if fields["descent"] == 0 and not fields["converged"]:
+            self._unnamed_cap = 0  # version 1 did not store the cap, which may be to blame
+        is_capped = float(fields.get("cap", self._unnamed_cap)) < self._cap
+        if is_capped and not fields["converged"]:
+            return
         if "eval_timeout" in fields and fields["eval_timeout"] < self._eval_timeout:
             return
         report = {name: fields[name] for name in REPORTED if name in fields}
@@ -113,12 +128,12 @@ class FitCheckpoint:
 def _subject(problem: FitProblem) -> dict[str, Any]:
     """Return what a resume must not change. The model and the data are checked by a call."""
     prior, options = problem.prior, problem.solver.options
-    loss = options.get("loss", "linear")
+    loss, f_scale = problem.solver.loss
     return {
         "guess": prior.guess,
         "lower": prior.lower,
         "upper": prior.upper,
         "method": options.get("method", "leastsq"),
         "loss": loss if isinstance(loss, str) else "callable",
-        "f_scale": float(options.get("f_scale", 1)),
+        "f_scale": float(f_scale),
     }

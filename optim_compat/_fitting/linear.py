@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
-from .model import sum_of_squares
+from .loss import sum_of_squares
 from .solvers import Residuals
 
 _CURVATURE = 1e-6

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.checks import unmasked
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,13 @@ class Misfit:
     """The lower factor of the data's covariance, for correlated errors."""
 
     def residuals(self, parameters: Array) -> Any:
-        misfit = self.curve(self.xdata, *parameters) - self.ydata
+        misfit = unmasked(self.curve(self.xdata, *parameters)) - self.ydata
         if self.cholesky is not None:
             return _whitened(self.cholesky, misfit)
         return misfit if self.weights is None else self.weights * misfit
 
     def jacobian(self, parameters: Array) -> Any:
-        columns = self.derivatives(self.xdata, *parameters)
+        columns = unmasked(self.derivatives(self.xdata, *parameters))
         if self.cholesky is not None:
             return _whitened(self.cholesky, columns)
         return columns if self.weights is None else np.reshape(self.weights, (-1, 1)) * columns

@@ -1,10 +1,10 @@
-"""A whole fit: SciPy's descent from the guess, and then others until the answer is settled."""
+"""A whole fit: one descent from the guess, and then others until the answer is settled."""
 
 import contextlib
 import math
 import time
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +13,15 @@ from scipy.optimize import OptimizeResult
 from .._core.interrupts import note_what_is_kept
 from .._evaluation.engine import Job
 from .._evaluation.workers import Workers, start_engine
-from .abscissae import find_abscissae
+from .attempt import Attempt
 from .checkpoint import FitCheckpoint
-from .descent import STOPPED_BY_CALLBACK, Descent, FitProblem
+from .evaluator import Evaluator
 from .fit import Fit
-from .lanes import Lanes
-from .model import Attempt, Errors, Evaluate, Model, sum_of_squares
-from .standings import Standings
+from .local_fit import FitProblem, LocalFit
+from .loss import sum_of_squares
+from .model import Errors, Model
+from .ranking import Ranking
 from .starts import choose_image, choose_start
-from .stiffness import StepLimit
 
 # The most calls that go to choosing a start, in Jacobians.
 _TRIALS_IF_PLAUSIBLE = 25
@@ -30,11 +30,13 @@ _MOST_CALLS_FOR_TRIALS = 2000  # so a problem of hundreds of parameters has none
 
 _SAME_MODEL = 1e-6
 """Relative change of a stored sum of squares that another machine's rounding may explain."""
+_SAME_NOISY_MODEL = 10
+"""Likewise for imprecise residuals, in units of `Fit.rounding`."""
 _MISHAPS = {
     "raised": "raised an exception",
     "timed_out": "timed out",
     "died": "killed a worker",
-    "too_stiff": "were given up as too stiff; eval_timeout replaces that limit",
+    "stuck": "were given up as stuck; eval_timeout replaces that limit",
 }
 
 
@@ -49,12 +51,15 @@ class FitOptions:
     max_time: float
     eval_timeout: float
     catch: Errors
+    ends_stuck_calls: bool
+    """Whether the user has left `eval_timeout` to us."""
+    max_calls: float = math.inf
 
     @property
     def adds_nothing(self) -> bool:
         """Whether SciPy can be called directly, which saves a fit in a loop our overhead."""
-        is_timed = min(self.max_time, self.eval_timeout) < math.inf
-        has_extras = self.workers or self.checkpoint is not None or self.catch or is_timed
+        has_limit = min(self.max_time, self.eval_timeout, self.max_calls) < math.inf
+        has_extras = self.workers or self.checkpoint is not None or self.catch or has_limit
         return self.restarts == 0 and not has_extras
 
 
@@ -62,145 +67,147 @@ class FitOutcome(NamedTuple):
     """What a search has found."""
 
     result: OptimizeResult
-    """The answer, with the counts of the whole search."""
+    """The answer, with the counts and the remarks of the whole search."""
     fits: list[Fit]
     """The answer, and the other minima."""
-    remarks: str
-    """What to add to SciPy's message."""
     is_scipys: bool
-    is_out_of_time: bool
+    limit: str | None
+    """The option that ended the search early, with its value."""
+    has_rough_jacobian: bool
 
 
 def search(problem: FitProblem, options: FitOptions) -> FitOutcome:
-    """Fit. An exception leaves with the best fit so far as its ``partial_result``."""
-    lanes: Lanes[Descent] = Lanes()
-    steps = StepLimit(problem.residuals)
-    may_restart = options.restarts != 0 or options.checkpoint is not None  # a resume may
-    is_watched = may_restart and options.workers is None and options.eval_timeout == math.inf
-    attempt = Attempt(steps if is_watched else problem.residuals, is_quiet=options.restarts != 0)
-    job = Job(
-        attempt, lanes.deliver, options.eval_timeout, options.catch, describe=lambda at: repr(at.x)
-    )
+    """Fit. An exception leaves with the best point so far as its ``partial_result``."""
     with contextlib.ExitStack() as stack:
-        lanes.engine = stack.enter_context(start_engine(options.workers, job))
-        stack.callback(lanes.close)
-        checkpoint = None
-        if options.checkpoint is not None:
-            checkpoint = FitCheckpoint(
-                options.checkpoint, problem, options.seed, options.eval_timeout
-            )
-            stack.callback(checkpoint.close)
-        return _Search(problem, options, lanes, checkpoint, steps).run()
+        multistart = _Multistart(problem, options, stack)
+        try:
+            return multistart.run()
+        except BaseException as error:
+            if (best := multistart.best_so_far()) is not None:
+                vars(error)["partial_result"] = best
+                note_what_is_kept(error, options.checkpoint)
+            raise
 
 
-class _Search:
+class _Multistart:
     """Takes descents in the order of their starts, so that the clock decides nothing."""
 
-    def __init__(
-        self,
-        problem: FitProblem,
-        options: FitOptions,
-        lanes: Lanes[Descent],
-        checkpoint: FitCheckpoint | None,
-        steps: StepLimit,
-    ) -> None:
-        self._problem, self._options = problem, options
-        self._lanes, self._checkpoint, self._steps = lanes, checkpoint, steps
-        self._seed = options.seed if checkpoint is None else checkpoint.seed
-        self._ended = {} if checkpoint is None else dict(checkpoint.fits)
-        self._deadline = time.monotonic() + options.max_time
-        self._descents: dict[int, Descent] = {}  # they hold residuals, so only those of use
-        self._standings: Standings
-        self._is_out_of_time = False
+    def __init__(self, problem: FitProblem, options: FitOptions, stack: contextlib.ExitStack):
+        self._problem, self._options, self._stack = problem, options, stack
+        self._evaluator = Evaluator(time.monotonic() + options.max_time, options.max_calls)
+        evaluator = self._evaluator
+        limiter = (
+            evaluator.limiter if options.workers is None and options.ends_stuck_calls else None
+        )
+        job = Job(
+            Attempt(problem.residuals, options.restarts != 0, limiter),
+            evaluator.deliver,
+            options.eval_timeout,
+            options.catch,
+            describe=lambda point: repr(point.x),
+        )
+        evaluator.engine = stack.enter_context(start_engine(options.workers, job))
+        stack.callback(evaluator.close)
+        self._seed, self._checkpoint = options.seed, None
+        self._ended: dict[int, Fit] = {}
+        if options.checkpoint is not None:
+            checkpoint = FitCheckpoint(
+                options.checkpoint, problem, self._seed, options.eval_timeout
+            )
+            self._checkpoint = stack.enter_context(contextlib.closing(checkpoint))
+            self._seed, self._ended = checkpoint.seed, dict(checkpoint.fits)
+            evaluator.ncalls = checkpoint.ncalls
+        self._descents: dict[int, LocalFit] = {}  # they hold residuals, so only those of use
+        self._ranking = Ranking(problem.prior.guess)
+        self._is_cut_short = False
 
     def run(self) -> FitOutcome:
         self._check_stored_fits()
         if 0 in self._ended:
-            self._leave_scipys_path(self._ended[0].counts["ode_steps"])
+            self._guard_against_stuck_calls()
         else:
             self._descend_from_the_guess()
-        self._standings = Standings(self._problem.prior.guess, self._ended.pop(0))
-        try:
-            if self._standings.answer.report.get("status") != STOPPED_BY_CALLBACK:
-                self._look_wider()
-            return self._outcome()
-        except BaseException as error:
-            best = self._standings.answer
-            vars(error)["partial_result"] = OptimizeResult(x=best.x, cost=best.cost, success=False)
-            note_what_is_kept(error, self._options.checkpoint)
-            raise
+        self._ranking.add(self._ended.pop(0))
+        if not self._ranking.answer.is_stopped:
+            self._restart()
+        return self._outcome()
+
+    def best_so_far(self) -> OptimizeResult | None:
+        if self._ranking.fits:
+            cost, x = self._ranking.answer.cost, self._ranking.answer.x
+        elif 0 in self._descents and (lowest := self._descents[0].model.lowest):
+            cost, x, _ = lowest
+        else:
+            return None
+        return OptimizeResult(x=x, cost=cost, success=False, ncalls=self._evaluator.ncalls)
 
     def _descend_from_the_guess(self) -> None:
         is_alone = self._options.restarts == 0
-        first = Descent(self._problem, self._model(self._lanes.evaluate))
-        first.from_guess(is_alone, self._lanes.engine.count > 1)
-        self._leave_scipys_path(ode_steps := self._steps.usual)
+        first = self._descents[0] = self._new_descent()
+        first.from_guess(is_alone, self._evaluator.engine.count > 1)
         if not is_alone:
-            first.polish_scipys()
-        first.fit.counts += Counter(ode_steps=ode_steps)
+            self._guard_against_stuck_calls()
+            first.beyond_scipy()
         self._note(0, first)
 
-    def _leave_scipys_path(self, usual_ode_steps: int) -> None:
-        """Keep the calls that SciPy would not have made from hanging, and from warning."""
-        self._steps.tighten(usual_ode_steps)
-        self._lanes.is_exploring = True
+    def _guard_against_stuck_calls(self) -> None:
+        """Keep the calls that SciPy would not have made from hanging the fit."""
+        if self._options.ends_stuck_calls:
+            self._stack.enter_context(self._evaluator.limiter)
+            self._evaluator.limit_calls_from_now_on()
 
-    def _look_wider(self) -> None:
-        standings, n_started, n_lanes = self._standings, 1, self._lanes.engine.count
+    def _restart(self) -> None:
+        ranking, n_started, n_at_once = self._ranking, 1, self._evaluator.engine.count
         while True:
-            while n_started - len(standings.fits) < n_lanes and self._wants(n_started):
+            while n_started - len(ranking.fits) < n_at_once and self._wants(n_started):
                 if n_started not in self._ended:
-                    self._start(n_started)
+                    self._start(n_started, in_a_thread=n_at_once > 1)
                 n_started += 1
-            if (index := len(standings.fits)) == n_started:
+            if (index := len(ranking.fits)) == n_started:
                 return
             while index not in self._ended:
-                self._note(*self._lanes.next_finished())
-            standings.add(self._ended.pop(index))
+                self._note(*self._evaluator.next_finished())
+            ranking.add(self._ended.pop(index))
             self._descents = {
                 i: descent
                 for i, descent in self._descents.items()
-                if i > index or descent.fit is standings.answer
+                if i > index or descent.fit is ranking.answer
             }
 
     def _wants(self, index: int) -> bool:
         restarts = self._options.restarts
-        if self._standings.is_settled if restarts is None else index > restarts:
+        if self._ranking.is_settled if restarts is None else index > restarts:
             return False
-        if index not in self._ended and time.monotonic() >= self._deadline:
-            self._is_out_of_time = True
+        if index not in self._ended and self._evaluator.is_spent:
+            self._is_cut_short = True
             return False
         return True
 
-    def _start(self, index: int) -> None:
+    def _start(self, index: int, in_a_thread: bool) -> None:
         if self._checkpoint is not None:
             self._checkpoint.require_writing()
-        standings, rng = self._standings, np.random.default_rng([self._seed, index])
-        if (prior := self._problem.prior).abscissae is None and not prior.is_inferred:
-            found = find_abscissae(self._problem.residuals, standings.fits[0].n_residuals)
-            prior = replace(prior, abscissae=found, is_inferred=True)
-            self._problem = replace(self._problem, prior=prior)
-        leader, choose = standings.lowest, choose_start
-        if standings.looks_right and standings.answer is not standings.fits[0] and index % 2:
-            leader, choose = standings.answer, choose_image
-        jacobians = _TRIALS_IF_PLAUSIBLE if standings.looks_right else _TRIALS
+        ranking, rng = self._ranking, np.random.default_rng([self._seed, index])
+        leader, choose = ranking.lowest, choose_start
+        if ranking.looks_right and ranking.answer is not ranking.fits[0] and index % 2:
+            leader, choose = ranking.answer, choose_image
+        jacobians = (
+            _TRIALS_IF_PLAUSIBLE if ranking.looks_right or ranking.sees_only_noise else _TRIALS
+        )
         n_calls = min(jacobians * (leader.x.size + 1), _MOST_CALLS_FOR_TRIALS)
+        descent = self._new_descent(leader.n_residuals)
+        self._evaluator.start(
+            index, lambda: descent.from_elsewhere(leader, choose, n_calls, rng), in_a_thread
+        )
 
-        def descend(evaluate: Evaluate) -> Descent:
-            descent = Descent(self._problem, self._model(evaluate, leader.n_residuals))
-            return descent.from_elsewhere(leader, choose, n_calls, rng)
+    def _new_descent(self, size: int = 0) -> LocalFit:
+        model = Model(self._evaluator, self._problem.solver.loss, self._options.catch, size)
+        return LocalFit(self._problem, model)
 
-        self._lanes.start(index, descend)
-
-    def _model(self, evaluate: Evaluate, size: int = 0) -> Model:
-        return Model(evaluate, self._options.catch, self._deadline, size)
-
-    def _note(self, index: int, descent: Descent) -> None:
+    def _note(self, index: int, descent: LocalFit) -> None:
         self._ended[index], self._descents[index] = descent.fit, descent
-        self._is_out_of_time |= descent.is_out_of_time
-        is_stopped = descent.fit.report.get("status") == STOPPED_BY_CALLBACK
-        if self._checkpoint is not None and not (descent.is_out_of_time or is_stopped):
-            self._checkpoint.write(index, descent.fit)
+        self._is_cut_short |= descent.is_cut_short
+        if self._checkpoint is not None and not (descent.is_cut_short or descent.fit.is_stopped):
+            self._checkpoint.write(index, descent.fit, self._evaluator.ncalls)
 
     def _check_stored_fits(self) -> None:
         """Spend one call on finding out whether the model and the data are still the same."""
@@ -210,40 +217,38 @@ class _Search:
         if best.cost == math.inf:
             self._ended.clear()  # the model may have been mended since
             return
-        now = sum_of_squares(Model(self._lanes.evaluate, self._options.catch)(best.x))
-        if not math.isclose(now, best.sum_of_squares, rel_tol=_SAME_MODEL, abs_tol=best.rounding):
+        now = sum_of_squares(self._new_descent().model(best.x))
+        margin = best.rounding * (_SAME_NOISY_MODEL if best.noise else 1)
+        if not math.isclose(now, best.sum_of_squares, rel_tol=_SAME_MODEL, abs_tol=margin):
             raise self._checkpoint.of_another_fit(
                 f"the model or the data differ, as its sum of squares at {best.x} is "
                 f"{best.sum_of_squares:g}, not {now:g}"
             )
 
     def _outcome(self) -> FitOutcome:
-        standings = self._standings
-        answer = standings.answer
-        descent = next((d for d in self._descents.values() if d.fit is answer), None)
+        ranking, options = self._ranking, self._options
+        self._evaluator.deadline = math.inf  # the answer needs its Jacobian
+        descent = next((d for d in self._descents.values() if d.fit is ranking.answer), None)
         if descent is None:  # it is from the checkpoint, or was not the answer at the time
-            model = Model(self._lanes.evaluate, self._options.catch)
-            result = self._problem.solver.examine(model, answer.x)
-            result.update(answer.report, x=answer.x, cost=answer.cost)
-        elif descent.result is None:
+            descent = self._new_descent(ranking.answer.n_residuals).from_summary(ranking.answer)
+        if descent.result is None:
             assert descent.error is not None
             raise descent.error
-        else:
-            result = descent.result
-        counts = sum((fit.counts for fit in standings.fits), Counter())
-        result.nfev = counts["nfev"]
+        if options.restarts != 0:
+            descent.check_jacobian()
+        counts, result = sum((fit.counts for fit in ranking.fits), Counter()), descent.result
+        result.nfev, result.ncalls = counts["nfev"], self._evaluator.ncalls
         result.njev = None if result.njev is None else counts["njev"]
-        is_scipys = descent is not None and descent.is_scipys
-        remarks = self._remarks(counts)
-        return FitOutcome(result, standings.distinct(), remarks, is_scipys, self._is_out_of_time)
-
-    def _remarks(self, counts: Counter[str]) -> str:
-        fits, remarks = self._standings.fits, ""
-        if self._standings.answer is not fits[0]:
-            remarks += f" Of {len(fits)} descents, one from another start beat that from the guess."
-        if self._is_out_of_time:
-            remarks += f" Used max_time={self._options.max_time:g} seconds."
+        limit = f"max_time={options.max_time:g} seconds" if self._is_cut_short else None
+        if ranking.answer is not ranking.fits[0]:
+            result.message += f" Of {len(ranking.fits)} descents, one from another start beat that from the guess."
+        if limit:
+            result.message += f" Used {limit}."
         for name, what in _MISHAPS.items():
             if counts[name]:
-                remarks += f" {counts[name]} of the model's calls {what}."
-        return remarks
+                result.message += f" {counts[name]} of the model's calls {what}."
+        if descent.has_rough_jacobian:
+            result.message += " The Jacobian is too rough for standard errors."
+        return FitOutcome(
+            result, ranking.distinct(), descent.is_scipys, limit, descent.has_rough_jacobian
+        )

@@ -3,8 +3,8 @@
 import abc
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.linalg
@@ -14,11 +14,13 @@ from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._core.arrays import Array
+from .loss import Loss
 
 Residuals = Callable[[Array], Any]
 
 _FIRST_STEP = 1.0
 """MINPACK's bound on a first step, in sizes of the start. Its own 100 leaps onto plateaus."""
+_DERIVED = ("jac", "grad", "optimality", "active_mask", "covariance", "info")
 _HAS_WORKERS = "workers" in inspect.signature(scipy.optimize.least_squares).parameters  # 1.16
 
 
@@ -37,6 +39,16 @@ class Solver(abc.ABC):
     options: dict[str, Any]
 
     @property
+    def loss(self) -> Loss:
+        return Loss(self.options.get("loss", "linear"), self.options.get("f_scale", 1.0))
+
+    @property
+    def differences(self) -> bool:
+        """Whether its Jacobian is dense, and comes from finite differences."""
+        is_dense = self.options.get("jac_sparsity") is None
+        return is_dense and not callable(self.jac) and self.jac != "cs"
+
+    @property
     @abc.abstractmethod
     def nfev_per_step(self) -> int:
         """What a step and its Jacobian add to ``nfev``."""
@@ -53,10 +65,13 @@ class Solver(abc.ABC):
     def examine(self, fun: Residuals, x: Array) -> OptimizeResult:
         """Return the residuals and derivatives at `x`."""
 
-    def cost(self, residuals: Array) -> float:
-        """Return the cost of some residuals under the user's loss."""
-        loss = {name: self.options[name] for name in ("loss", "f_scale") if name in self.options}
-        return scipy.optimize.least_squares(lambda _: residuals, 0, max_nfev=1, **loss).cost
+    def derivatives(self, x: Array, residuals: Array, jacobian: Array) -> OptimizeResult:
+        """Return the fields of a result that follow from its Jacobian."""
+        result = self.with_jac(lambda _: jacobian.copy()).examine(lambda _: residuals.copy(), x)
+        return OptimizeResult({name: result[name] for name in _DERIVED if name in result})
+
+    def with_jac(self, jac: Callable[[Array], Array]) -> Self:
+        return replace(self, jac=jac)
 
     def without_derivatives(self, x: Array, residuals: Array, cost: float) -> OptimizeResult:
         """Return a result for a point at which no descent ended."""
@@ -129,7 +144,7 @@ class LeastSquares(Solver):
         result = scipy.optimize.least_squares(
             fun, start, self.jac, (self.lower, self.upper), max_nfev=self.cap, **options
         )
-        return self._with_covariance(result, np.ones(start.size))
+        return self._with_covariance(result)
 
     def descend_freely(self, fun: Residuals, start: Array, cap: int) -> OptimizeResult:
         """Descend in units of the start, as SciPy's differences and tolerances assume sizes of 1.
@@ -150,20 +165,21 @@ class LeastSquares(Solver):
             max_nfev=cap,
             **options,
         )
-        self._with_covariance(result, units)
         result.update(
             x=result.x * units, jac=_scaled(result.jac, 1 / units), grad=result.grad / units
         )
         result.optimality = self._optimality(result)
-        return result
+        return self._with_covariance(result, is_scaled=True)
 
     def examine(self, fun: Residuals, x: Array) -> OptimizeResult:
         return self.descend_freely(fun, x, 1)
 
-    def _with_covariance(self, result: OptimizeResult, units: Array) -> OptimizeResult:
+    def _with_covariance(self, result: OptimizeResult, is_scaled: bool = False) -> OptimizeResult:
         """Add the pseudo-inverse of ``J.T @ J``, with `scipy.optimize.curve_fit`'s cut-off."""
-        if self.wants_covariance and result.success:
-            _, values, vectors = scipy.linalg.svd(result.jac, full_matrices=False)
+        if self.wants_covariance and np.isfinite(result.jac).all():
+            norms = np.linalg.norm(result.jac, axis=0) * is_scaled
+            units = 1 / np.where(norms > 0, norms, 1)
+            _, values, vectors = scipy.linalg.svd(result.jac * units, full_matrices=False)
             kept = values > np.finfo(float).eps * max(result.jac.shape) * values[0]
             inverse = np.dot(vectors[kept].T / values[kept] ** 2, vectors[kept])
             result.covariance = inverse * np.outer(units, units)

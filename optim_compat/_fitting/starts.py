@@ -38,7 +38,7 @@ class Prior:
     abscissae: Array | None = None
     """Sorted and distinct values of ``xdata``."""
     is_inferred: bool = False
-    """Whether those were found rather than given, and so may be something else."""
+    """Whether there is no ``xdata``, so that any `abscissae` may be something else."""
 
     def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
         """Return rows of values that the bounds or the data suggest; NaN where neither does."""
@@ -109,7 +109,7 @@ def choose_start(
         (free,) = (~linear.is_linear).nonzero()
         if not free.size:
             return linear.solve(centre)[0]
-        if model.calls + n >= n_calls or model.mishaps["too_stiff"]:  # one costs as much as many
+        if model.calls + n >= n_calls or model.mishaps["stuck"]:  # one costs as much as many
             break
         if coin < 0.5 and least < math.inf:  # building on the best places one peak after another
             parent, n_changed = best, 1 + int(2 * share)

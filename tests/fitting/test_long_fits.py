@@ -116,7 +116,7 @@ def test_a_resumed_fit_ends_as_the_unbroken_one(method, n_workers, tmp_path):
             fit(Wave(limit=0.8 * whole.calls), **options)
         assert_same(fit(rest := Wave(), rng=9, **options), unbroken)
         assert rest.calls < 0.8 * whole.calls
-        assert_same(fit(Wave(limit=6), **options), unbroken)
+        assert_same(fit(Wave(limit=12), **options), unbroken)
 
 
 def test_the_file_is_small_and_survives_a_torn_line_and_an_editor(tmp_path):
@@ -138,7 +138,7 @@ def test_the_file_is_small_and_survives_a_torn_line_and_an_editor(tmp_path):
         (str, {"y": Y + 1}, "the model or the data differ"),
         (str, {"p0": (1, 2)}, "its guess is"),
         (str, {"bounds": (0, 9)}, "its lower is"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), {}, "newer"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), {}, "newer"),
         (lambda text: text.replace('"cost"', "cost", 1), {}, "Line 2 .* is damaged"),
         (lambda text: "time,volts\n0,1\n", {}, "not a fit's checkpoint"),
         (lambda text: "my notes", {}, "not a fit's checkpoint"),
@@ -163,7 +163,7 @@ def test_a_file_in_use_is_refused(tmp_path):
 def test_a_stored_checkpoint_opens_whole(name, tmp_path):
     path = shutil.copy(STORED / "format-1" / f"{name}.jsonl", tmp_path)
     _, *lines = map(json.loads, Path(path).read_text().splitlines())
-    model, options = Wave(limit=6), {"restarts": 4, "checkpoint": path}
+    model, options = Wave(limit=12), {"restarts": 4, "checkpoint": path}
     if name == "curve_fit":
         x, covariance, info, *_ = fit(model, **options)
         nfev = info["nfev"]
@@ -177,3 +177,27 @@ def test_a_stored_checkpoint_opens_whole(name, tmp_path):
     np.testing.assert_allclose(x, [2, 3], 0.01)
     assert x.tolist() in [line["x"] for line in lines]
     assert nfev == sum(line["nfev"] for line in lines)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_higher_cap_lets_a_resumed_fit_go_on(version, tmp_path):
+    path = tmp_path / "fit.jsonl"
+    with pytest.raises(RuntimeError, match="maxfev = 4"):
+        fit(Wave(), maxfev=4, checkpoint=path)
+    if version == 1:
+        text = path.read_text().replace('"version": 2', '"version": 1')
+        path.write_text(text.replace('"cap": 4, ', ""))
+    found = fit(Wave(), maxfev=10_000, checkpoint=path)
+    np.testing.assert_allclose(found[0], [2, 3], 0.01)
+    assert_same(fit(Wave(limit=12), maxfev=10_000, checkpoint=path), found)
+
+
+@pytest.mark.parametrize("limit", [1, 5, 12, 22])
+def test_an_interrupt_in_the_first_descent_leaves_its_best_point(limit, record):
+    model = Wave(limit)
+    fun = record(lambda p: model(X, *p) - Y)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        oc.least_squares(fun, [1, 2.8], loss="soft_l1")
+    costs = [np.sum(np.hypot(1, Wave()(X, *p) - Y) - 1) for p in fun.x[:limit]]
+    np.testing.assert_array_equal(caught.value.partial_result.x, fun.x[np.argmin(costs)])
+    assert caught.value.partial_result.cost == pytest.approx(min(costs))

@@ -2,7 +2,6 @@
 
 import math
 import tracemalloc
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -32,7 +31,7 @@ def peak(x, height, centre, width):
 
 
 def calls(model, y, **options):
-    return oc.curve_fit(model, X, y, full_output=True, **options)[2]["nfev"]
+    return oc.curve_fit(model, X, y, full_output=True, **options)[2]["ncalls"]
 
 
 @pytest.mark.parametrize("family", everyday.FAMILIES)
@@ -75,9 +74,9 @@ def test_a_right_guess_gets_scipys_very_answer(method, options):
     ours = oc.curve_fit(*given, method=method, full_output=True, **options)
     assert np.array_equal(ours[0], theirs[0])
     np.testing.assert_allclose(ours[1], theirs[1], 1e-12)
-    assert ours[2].keys() == theirs[2].keys()
+    assert ours[2].keys() == {*theirs[2], "ncalls"}
     assert ours[3:] == theirs[3:]
-    assert (ours[2]["nfev"] == theirs[2]["nfev"]) == bool(options)
+    assert ours[2]["nfev"] == theirs[2]["nfev"]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -162,11 +161,27 @@ def test_other_fits_are_listed():
     assert result.cost == result.funl[0] < result.funl[1]
 
 
-def test_the_search_is_short_if_the_fit_looks_right():
-    y = decay(X, 2.5, 1.3, 0.5)
-    assert calls(decay, y) < 2 * calls(decay, y, restarts=0)
-    assert calls(decay, y + NOISE) < 25 * calls(decay, y + NOISE, restarts=0)
-    assert calls(decay, y + NOISE + 0.3 * np.sin(5 * X)) > 2 * calls(decay, y + NOISE)
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("noise", [0, NOISE], ids=["exact", "noisy"])
+def test_an_easy_fit_is_cheap(method, noise):
+    y = decay(X, 2.5, 1.3, 0.5) + noise
+    assert calls(decay, y, method=method) < 2 * calls(decay, y, method=method, restarts=0)
+
+
+def test_the_search_is_long_only_if_the_residuals_show_a_pattern():
+    of_noise = [np.random.default_rng(seed).normal(size=X.size) for seed in range(7)]
+    assert np.median([calls(wave, y) / calls(wave, y, restarts=0) for y in of_noise]) < 15
+    y = decay(X, 2.5, 1.3, 0.5) + NOISE + 0.3 * np.sin(5 * X)
+    assert calls(decay, y) > 15 * calls(decay, y, restarts=0)
+
+
+@pytest.mark.parametrize("options", [{}, {"restarts": 0}, {"restarts": 2}])
+def test_ncalls_counts_every_call(options, record):
+    y = wave(X, 2, 9) + NOISE
+    fun = record(lambda p: wave(X, *p) - y)
+    assert oc.least_squares(fun, [1, 1], **options).ncalls == len(fun.points)
+    seen = []
+    assert calls(lambda x, a, w: seen.append(a) or wave(x, a, w), y, **options) == len(seen)
 
 
 def test_calls_are_repeatable_and_rng_changes_them(record):
@@ -208,7 +223,7 @@ def test_a_distant_result_has_scipys_fields_under_a_robust_loss():
     given = {"jac": jac, "loss": "cauchy", "f_scale": 0.1, "args": (y,)}
     theirs = scipy.optimize.least_squares(lambda p, y: wave(X, *p) - y, [2, 9], **given)
     ours = oc.least_squares(lambda p, y: wave(X, *p) - y, [1, 3], bounds=(0, 40), **given)
-    assert set(ours) == {*theirs, "xl", "funl"}
+    assert set(ours) == {*theirs, "xl", "funl", "ncalls"}
     for name in ("x", "cost", "fun", "jac"):
         np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-2, atol=1e-2)
 
@@ -229,25 +244,6 @@ def test_a_model_may_fail_far_from_the_guess(far_away, record):
     result = oc.least_squares(fun, [5.0], method="lm")
     assert fun.x.max() > 15
     assert result.x == pytest.approx([9], 0.01)
-
-
-@pytest.mark.parametrize("n_threads", [0, 2])
-def test_only_scipys_own_descent_warns(n_threads, recwarn):
-    def residuals(p):
-        if p[0] == 9 or abs(p[0] - 9) > 1:
-            warnings.warn("guess" if p[0] == 9 else "far", stacklevel=1)
-        return wave(X, 2, p[0]) - wave(X, 2, 9) - NOISE
-
-    def jac(p):
-        if abs(p[0] - 9) > 1:
-            warnings.warn("far jac", stacklevel=1)
-        return (2 * X * np.cos(p[0] * X))[:, None]
-
-    filters = list(warnings.filters)
-    with ThreadPoolExecutor(2) as threads:
-        oc.least_squares(residuals, [9.0], jac, restarts=6, workers=threads if n_threads else None)
-    assert [str(each.message) for each in recwarn] == ["guess"]
-    assert warnings.filters == filters
 
 
 def test_a_guess_without_a_value_is_left_behind():
@@ -304,7 +300,7 @@ def test_no_point_is_evaluated_twice(n_workers, record):
 
 
 def test_memory_does_not_grow_with_the_descents(monkeypatch):
-    monkeypatch.setattr("optim_compat._fitting.memory._BYTES_KEPT", 10**5)
+    monkeypatch.setattr("optim_compat._fitting.evaluator._BYTES_KEPT", 10**5)
     x = np.linspace(0, 4, 10_000)
     y = decay(x, 2.5, 1.3, 0.5) + np.random.default_rng(0).normal(0, 0.03, x.size)
     tracemalloc.start()

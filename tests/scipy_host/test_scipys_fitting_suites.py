@@ -19,18 +19,23 @@ with warnings.catch_warnings():
     from scipy.optimize.tests import test_least_squares, test_minpack
 
 # These assert the nfev or the status of SciPy's one descent.
-OF_ONE_DESCENT = {
-    "test_bvp",
-    "test_full_result",
-    "test_full_result_single_fev",
-    "test_gh_18793_and_19351",
-    "test_numerical_jac",
-    "test_workers",
-}
+OF_ONE_DESCENT = {"test_full_result", "test_full_result_single_fev", "test_gh_18793_and_19351"}
+# These compare the nfev of two fits, which restarts make equal or not by chance.
+COMPARE_COUNTS = {"test_bvp", "test_numerical_jac", "test_workers"}
 # SciPy has reworded an error, and come to accept x_scale=None.
 SINCE_CHANGED = ("test_nan_policy", "test_x_scale_options")
 SLOW = {"test_rosenbrock", "test_rosenbrock_bounds", "test_robustness", "test_workers"}
 SLOW |= vars(test_least_squares.SparseMixin).keys()
+
+
+def pytest_generate_tests(metafunc):
+    """Run the tests of one descent twice: with no restart they pass, and with one they fail."""
+    if metafunc.function.__name__ in OF_ONE_DESCENT:
+        is_counted = metafunc.cls is not TestLM  # SciPy does not pin MINPACK's counts
+        marks = pytest.mark.xfail(
+            is_counted, reason="of one descent", raises=AssertionError, strict=True
+        )
+        metafunc.parametrize("_use_ours", [0, pytest.param(1, marks=marks)], indirect=True)
 
 
 @pytest.fixture(autouse=True)
@@ -41,8 +46,8 @@ def _use_ours(request, monkeypatch):
     if name.startswith(SINCE_CHANGED) and NumpyVersion(scipy.__version__) < "1.17.0":
         pytest.skip("we follow a later SciPy")
     options = {} if is_thorough else {"restarts": 1}
-    if name in OF_ONE_DESCENT:
-        options = {"restarts": 0, "max_time": 1e9}  # without a limit, SciPy would get the call
+    if name in OF_ONE_DESCENT | COMPARE_COUNTS:  # without a limit, SciPy would get the call
+        options = {"restarts": getattr(request, "param", 0), "max_time": 1e9}
     for suite, function in [(test_least_squares, "least_squares"), (test_minpack, "curve_fit")]:
         ours = functools.partial(getattr(oc, function), **options)
         monkeypatch.setattr(suite, function, functools.update_wrapper(ours, ours.func))

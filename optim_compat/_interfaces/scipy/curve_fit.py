@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..._core import checks
-from ..._core.arrays import Array, Indices
-from ..._fitting.descent import FitProblem
+from ..._core.arrays import Array
+from ..._fitting.local_fit import FitProblem
+from ..._fitting.model import HOW_TO_SPLIT
 from ..._fitting.residuals import Misfit
 from ..._fitting.solvers import Leastsq, LeastSquares, Solver
 from ..._fitting.starts import Prior
 from ..._run.options import advise
-from .fitting import fit, read_cap, read_fit_options, read_sides
+from .fitting import Counted, as_numbers, fit, read_cap, read_fit_options, read_sides
 
 _FOR_LM = set(inspect.signature(scipy.optimize.leastsq).parameters)
 _PASSED_ON = _FOR_LM.union(inspect.signature(scipy.optimize.least_squares).parameters)
@@ -84,11 +85,22 @@ def curve_fit(
     """
     _refuse_unknown_keywords(kwargs)
     ours = read_fit_options(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
+    if np.iscomplexobj(ydata) and np.any(np.imag(ydata)):
+        raise ValueError(f"ydata is complex. {HOW_TO_SPLIT}")
     if ours.adds_nothing:
-        given = (f, xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method, jac)
-        return scipy.optimize.curve_fit(
-            *given, full_output=full_output, nan_policy=nan_policy, **kwargs
+        given = (xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method, jac)
+        if not full_output:
+            return scipy.optimize.curve_fit(f, *given, nan_policy=nan_policy, **kwargs)
+        scipys = scipy.optimize.curve_fit(
+            counted := Counted(f), *given, full_output=True, nan_policy=nan_policy, **kwargs
         )
+        scipys[2]["ncalls"] = counted.ncalls
+        return scipys
+    if restarts != 0:
+        xdata = _in_double_precision(xdata)
+        if np.ma.is_masked(xdata) or np.ma.is_masked(ydata):
+            xdata, ydata = checks.unmasked(xdata), checks.unmasked(ydata)
+            nan_policy, check_finite = nan_policy or "omit", False
     guess, lower, upper = _read_guess(f, p0, bounds)
     xdata, ydata, sigma = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
     misfit = Misfit(f, jac, xdata, ydata, *_read_sigma(sigma, ydata.size))
@@ -98,21 +110,28 @@ def curve_fit(
             f"The number of func parameters={guess.size} must not exceed the number of data "
             f"points={ydata.size}"
         )
-    abscissae, order = (None, None) if restarts == 0 else _read_abscissae(xdata, sigma)
+    abscissae, times = (None, None) if restarts == 0 else _read_abscissae(xdata, sigma)
     prior = Prior(guess, lower, upper, abscissae)
-    found = fit(FitProblem(misfit.residuals, solver, prior, order), ours)
+    found = fit(FitProblem(misfit.residuals, solver, prior, times), ours)
     result = found.result
     if not result.success:
-        if not found.is_out_of_time:
+        if found.limit is None:
             error = RuntimeError(f"Optimal parameters not found: {result.message}")
             vars(error)["partial_result"] = OptimizeResult(x=result.x, cost=result.cost)
             raise error
-        checks.warn(f"No descent converged within max_time={max_time}; popt is the best so far.")
+        checks.warn(f"No descent converged within {found.limit}; popt is the best so far.")
+    elif found.has_rough_jacobian:
+        checks.warn(
+            "The standard errors from pcov may be off by more than 10%, as the model's values are "
+            "too imprecise to tell the effects of the parameters apart. Compute them with more "
+            "digits or a tighter tolerance, or fit fewer parameters."
+        )
     covariance = _covariance(result, absolute_sigma)
     if not full_output:
         return result.x, covariance
     info = {**result.get("info", {}), "nfev": result.nfev, "fvec": result.fun}
-    if "njev" in info:
+    info["ncalls"] = result.ncalls
+    if info.pop("njev", None) is not None and result.njev is not None:
         info["njev"] = result.njev
     return result.x, covariance, info, result.message, result.status
 
@@ -143,6 +162,20 @@ def _read_guess(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array, Arr
     return np.select([has_lower & has_upper, has_lower, has_upper], inside, 1.0), lower, upper
 
 
+def _in_double_precision(xdata: Any) -> Any:
+    """Widen the short floats of a series or a table, as SciPy does those of an array."""
+
+    def is_short(dtype: Any) -> bool:
+        return getattr(dtype, "kind", None) == "f" and dtype.itemsize < 8
+
+    if hasattr(xdata, "astype") and is_short(getattr(xdata, "dtype", None)):
+        return xdata.astype(float)
+    if hasattr(xdata, "astype") and hasattr(dtypes := getattr(xdata, "dtypes", None), "items"):
+        short = [name for name, dtype in dtypes.items() if is_short(dtype)]
+        return xdata.astype(dict.fromkeys(short, float)) if short else xdata
+    return xdata
+
+
 def _read_data(
     xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
 ) -> tuple[Any, Array, Any]:
@@ -161,7 +194,7 @@ def _read_data(
         raise ValueError("`nan_policy='propagate'` is not supported by this function.")
     if nan_policy not in ("raise", "omit"):
         raise ValueError("nan_policy must be one of {None, 'raise', 'omit'}")
-    numbers = _as_numbers(xdata)
+    numbers = as_numbers(xdata)
     is_missing = np.isnan(ydata)
     if not is_missing.any() and (numbers is None or not np.isnan(numbers).any()):
         return xdata, ydata, sigma
@@ -214,22 +247,14 @@ def _choose_solver(
     return Leastsq(jac, lower, upper, read_cap(name, cap or None), options)
 
 
-def _read_abscissae(xdata: Any, sigma: Any) -> tuple[Array | None, Indices | None]:
-    """Return the distinct numbers in `xdata`, and the order of its points along a single axis."""
-    if (numbers := _as_numbers(xdata)) is None:
+def _read_abscissae(xdata: Any, sigma: Any) -> tuple[Array | None, Array | None]:
+    """Return the distinct numbers in `xdata`, and all of them if each residual has one."""
+    if (numbers := as_numbers(xdata)) is None:
         return None, None
     values = np.unique(numbers[np.isfinite(numbers)])
     is_whitened = sigma is not None and sigma.ndim == 2
-    order = np.argsort(numbers, kind="stable") if numbers.ndim == 1 and not is_whitened else None
-    return values if values.size > 1 else None, order
-
-
-def _as_numbers(xdata: Any) -> Array | None:
-    try:
-        numbers = np.asarray(xdata)
-    except (TypeError, ValueError):
-        return None
-    return numbers.astype(float, copy=False) if numbers.dtype.kind in "fiub" else None
+    times = numbers if numbers.ndim == 1 and not is_whitened else None
+    return values if values.size > 1 else None, times
 
 
 def _covariance(result: OptimizeResult, absolute_sigma: bool) -> Array:

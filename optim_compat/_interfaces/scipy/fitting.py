@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, OptimizeResult
 from ..._core import checks
 from ..._core.arrays import Array
 from ..._evaluation.workers import read_workers
-from ..._fitting.descent import FitProblem
+from ..._fitting.local_fit import FitProblem
 from ..._fitting.search import FitOptions, FitOutcome, search
 from ..._run.options import read_catch, read_eval_timeout, read_seed
 from ..._run.settings import read_path
@@ -38,7 +38,19 @@ def read_fit_options(
         max_time=math.inf if max_time is None else checks.number("max_time", max_time, 0),
         eval_timeout=read_eval_timeout(eval_timeout),
         catch=read_catch(catch),
+        ends_stuck_calls=eval_timeout is None,
     )
+
+
+class Counted:
+    """A function that counts its calls, for a fit that is handed straight to SciPy."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.__wrapped__, self.ncalls = function, 0  # under this name, it keeps its signature
+
+    def __call__(self, *arguments: Any) -> Any:
+        self.ncalls += 1
+        return self.__wrapped__(*arguments)
 
 
 def read_cap(name: str, value: Any) -> int | None:
@@ -68,11 +80,19 @@ def read_sides(bounds: Any, size: int) -> tuple[Array, Array]:
     )
 
 
+def as_numbers(data: Any) -> Array | None:
+    """Return data as an array of floats, if they are numbers."""
+    try:
+        numbers = np.asarray(data)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+    return numbers.astype(float, copy=False) if numbers.dtype.kind in "fiub" else None
+
+
 def fit(problem: FitProblem, ours: FitOptions) -> FitOutcome:
     """Search, and tell `callback` and `verbose`, which saw the first descent, of a better end."""
     found = search(problem, ours)
     result, options = found.result, problem.solver.options
-    result.message += found.remarks
     if not found.is_scipys:
         if options.get("verbose"):
             print(f"{result.message}\nFunction evaluations {result.nfev}, cost {result.cost:.4e}.")

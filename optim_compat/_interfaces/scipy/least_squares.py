@@ -1,5 +1,6 @@
 """``least_squares``, with the arguments and the result of SciPy's."""
 
+import math
 import os
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +10,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..._core import checks
-from ..._fitting.descent import FitProblem
+from ..._core.arrays import Array
+from ..._fitting.local_fit import FitProblem
 from ..._fitting.residuals import WithArguments
 from ..._fitting.solvers import LeastSquares
 from ..._fitting.starts import Prior
-from .fitting import fit, read_cap, read_fit_options, read_sides
+from .fitting import Counted, as_numbers, fit, read_cap, read_fit_options, read_sides
+
+_FEWEST_POINTS = 5
+"""Fewer numbers are often in order by chance."""
 
 
 def least_squares(
@@ -97,9 +102,33 @@ def least_squares(
     solver = LeastSquares(derivatives, lower, upper, read_cap("max_nfev", max_nfev), options)
     residuals = WithArguments(fun, args, kwargs or {})
     if ours.adds_nothing:
-        fits = [result := solver.descend(residuals, guess)]
+        fits = [result := solver.descend(counted := Counted(residuals), guess)]
+        result.ncalls = counted.ncalls
     else:
-        result, fits, *_ = fit(FitProblem(residuals, solver, Prior(guess, lower, upper)), ours)
+        abscissae = _find_abscissae([*args, *(kwargs or {}).values()])
+        prior = Prior(guess, lower, upper, abscissae, is_inferred=True)
+        result, fits, *_ = fit(FitProblem(residuals, solver, prior), ours)
     result.xl = np.array([each.x for each in fits])
     result.funl = np.array([each.cost for each in fits])
     return result
+
+
+@np.errstate(all="ignore")
+def _find_abscissae(arguments: list[Any]) -> Array | None:
+    """Return the distinct values of the sorted argument that is most evenly spaced.
+
+    Measured values may be in order too, but are seldom evenly spaced, even by ratio.
+    """
+    best, least = None, math.inf
+    for argument in arguments:
+        is_flat = isinstance(argument, list) or getattr(argument, "ndim", 0) == 1
+        values = as_numbers(argument) if is_flat else None
+        if values is None or values.ndim != 1:
+            continue
+        if not ((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all()):
+            continue
+        if (values := np.unique(values)).size >= _FEWEST_POINTS:
+            for gaps in (np.diff(values), np.diff(np.log(values))):
+                if (unevenness := gaps.std() / gaps.mean()) < least:
+                    best, least = values, unevenness
+    return best

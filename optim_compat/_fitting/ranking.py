@@ -20,7 +20,7 @@ _SAME_PLACE = 1e-2
 _UNRIVALLED = 0.7
 """If this share of the descents end in one minimum, a misfit there is the model's own."""
 _NEARLY_AS_LOW = 2.0
-"""Times the least cost. The best of many fits to noise is seldom further ahead."""
+"""Times the least cost. The best of many wrong fits is seldom further ahead."""
 _CROWD, _CROWDED = 3, 0.75
 """The least number of such minima, and their least share of all, that cast doubt on the answer."""
 
@@ -31,11 +31,13 @@ _PATIENCE = (40, 100)  # otherwise: the least, and the most
 _PATIENCE_PER_PARAMETER = 12  # within those
 _PATIENCE_TIMES_PARAMETERS = 1200  # at most: with hundreds, descents cost much and find little
 
+_EFFORT_ON_NOISE = 4
+"""Times the first descent's calls: all that is spent on residuals that seem to hold no signal."""
 _MOST_DESCENTS = 300
 """Ends a search that gains for ever, as where the least cost lies at infinity."""
 
 
-class Standings:
+class Ranking:
     """The fits in the order of their descents, the guess's own first.
 
     Attributes
@@ -46,14 +48,17 @@ class Standings:
         The guess's fit unless another is clearly better, and else the nearest of the best.
     """
 
-    def __init__(self, guess: Array, first: Fit) -> None:
-        self.fits = [first]
-        self.lowest = self.answer = first
+    def __init__(self, guess: Array) -> None:
+        self.fits: list[Fit] = []
+        self.lowest = self.answer = Fit(guess)
         self._guess = guess
         self._rivals: list[tuple[float, Fit]] = []
         self._last_gain = 0
 
     def add(self, fit: Fit) -> None:
+        if not self.fits:
+            self.fits, self.lowest, self.answer = [fit], fit, fit
+            return
         first = self.fits[0]
         if fit.is_below(self.lowest, variances=1):
             self._last_gain = len(self.fits)
@@ -75,10 +80,18 @@ class Standings:
         return self.answer.looks_right and not (is_beaten or self._is_one_of_a_crowd())
 
     @property
+    def sees_only_noise(self) -> bool:
+        """Whether the guess's fit leaves no pattern, and no other has found a signal in that."""
+        return self.fits[0].leaves_noise and not self.lowest.is_below(self.fits[0], _SIGNIFICANT)
+
+    @property
     def is_settled(self) -> bool:
         """Whether further descents are unlikely to find a better fit."""
         first, *others = self.fits
-        if first.is_exact:  # nothing could replace it
+        if first.is_exact or first.is_convincing:
+            return True
+        effort = sum(fit.counts["calls"] for fit in others)
+        if self.sees_only_noise and effort >= _EFFORT_ON_NOISE * first.counts["calls"]:
             return True
         answer, size = self.answer, self._guess.size
         n_found = sum(map(answer.ties_with, self.fits))
@@ -100,10 +113,7 @@ class Standings:
         return found
 
     def _is_one_of_a_crowd(self) -> bool:
-        """Say whether most other minima are nearly as low, as when all have missed the signal.
-
-        What an undersampled wave leaves in the residuals looks just like noise.
-        """
+        """Say whether most other minima are nearly as low, as when each has missed some signal."""
         others = [fit for fit in self.fits if fit.is_isolated and not fit.ties_with(self.answer)]
         n_near = sum(fit.cost < _NEARLY_AS_LOW * self.answer.cost for fit in others)
         return n_near >= max(_CROWD, len(others) * _CROWDED)
