@@ -58,11 +58,10 @@ class FitCheckpoint:
     def write(self, index: int, fit: Fit, ncalls: int) -> None:
         """Append a descent."""
         fields = {name: getattr(fit, name) for name in ("x", "n_residuals", *_NUMBERS, *_FLAGS)}
+        fields |= {name: np.asarray(value).tolist() for name, value in fit.report.items()}
         if fit.counts["timed_out"]:
             fields["eval_timeout"] = self._eval_timeout
-        line = line_of(
-            descent=index, ncalls=ncalls, cap=self._cap, **fields, **fit.report, **fit.counts
-        )
+        line = line_of(descent=index, ncalls=ncalls, cap=self._cap, **fields, **fit.counts)
         header, self._header = self._header, ""
         self._file.append(header + line)
 

@@ -199,7 +199,8 @@ class LocalFit:
             if self._noise and not self.fit.noise:  # SciPy's descent stopped for no good reason
                 self.fit, self.result = Fit(self.fit.x, self.fit.cost), None
             elif (jacobian := self._measure_jacobian()) and jacobian.is_sharp:
-                if jacobian.promise(self.model(self.fit.x)) <= _NO_GAIN * self.fit.cost:
+                promise = jacobian.promise(self.model(self.fit.x))
+                if promise <= _NO_GAIN * self.fit.cost:
                     return
         n_steps = _STEPS_OF_A_POLISH * (_LONGEST_POLISH if self._solver.cap else 1)
         for _ in range(_MOST_POLISHES):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Indices
 from .loss import sum_of_squares
 from .model import Model
 from .starts import Prior
@@ -134,13 +134,14 @@ def _covariance(jacobian: Array) -> Array:
 
 
 def _differences(
-    model: Model, prior: Prior, x: Array, residuals: Array, indices: Array, steps: Array
+    model: Model, prior: Prior, x: Array, residuals: Array, indices: Indices, steps: Array
 ) -> tuple[Array, Array]:
     """Return slopes and the norms of second differences; near a bound, from one side."""
     values, lower, upper = x[indices], prior.lower[indices], prior.upper[indices]
     first = np.where(values + steps <= upper, steps, -steps)
     is_central = (first > 0) & (values - steps >= lower)
-    moved = np.clip(values + [first, np.where(is_central, -first, 2 * first)], lower, upper)
+    second = np.where(is_central, -first, 2 * first)
+    moved = np.clip([values + first, values + second], lower, upper)
     points = np.tile(x, (2, indices.size, 1))
     points[:, np.arange(indices.size), indices] = moved
     found = np.array(model.at(list(points.reshape(-1, x.size))), float)

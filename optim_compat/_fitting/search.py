@@ -241,7 +241,9 @@ class _Multistart:
         result.njev = None if result.njev is None else counts["njev"]
         limit = f"max_time={options.max_time:g} seconds" if self._is_cut_short else None
         if ranking.answer is not ranking.fits[0]:
-            result.message += f" Of {len(ranking.fits)} descents, one from another start beat that from the guess."
+            count = len(ranking.fits)
+            result.message += f" Of {count} descents, "
+            result.message += "one from another start beat that from the guess."
         if limit:
             result.message += f" Used {limit}."
         for name, what in _MISHAPS.items():

@@ -170,8 +170,8 @@ def _in_double_precision(xdata: Any) -> Any:
 
     if hasattr(xdata, "astype") and is_short(getattr(xdata, "dtype", None)):
         return xdata.astype(float)
-    if hasattr(xdata, "astype") and hasattr(dtypes := getattr(xdata, "dtypes", None), "items"):
-        short = [name for name, dtype in dtypes.items() if is_short(dtype)]
+    if hasattr(xdata, "astype") and hasattr(getattr(xdata, "dtypes", None), "items"):
+        short = [name for name, dtype in xdata.dtypes.items() if is_short(dtype)]
         return xdata.astype(dict.fromkeys(short, float)) if short else xdata
     return xdata
 
