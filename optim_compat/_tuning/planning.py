@@ -1,12 +1,13 @@
 """Plan the parameters that a running trial has yet to ask for."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._algorithms.surrogate import Evidence, Proposer
-from .._algorithms.surrogate.parameters import MixedSpace, Range
+from .._algorithms.surrogate.parameters import MixedSpace, Range, point_keys
 from .._core.arrays import Array
 from .layout import Layout
 from .table import Table
@@ -150,4 +151,12 @@ def _evidence(layout: Layout, trials: Sequence[Trial], replays: bool) -> Evidenc
         running &= np.cumsum(~running[::-1])[::-1] < _OVERDUE
     finished = [trials[row] for row in np.flatnonzero(~running).tolist()]
     values = np.array([t.value for t in finished]) if replays else comparable_values(finished)
-    return Evidence(points[~running], values, inequality_table(finished), points[running])
+    evidence = Evidence(points[~running], values, inequality_table(finished), points[running])
+    is_complete = np.array([trial.state is State.COMPLETE for trial in finished], bool)
+    is_sound = is_complete & (evidence.feasible if replays else evidence.succeeded)
+    if is_sound.all():
+        return evidence
+    # A trial that was retried with success is replaced by that success.
+    keys = point_keys(evidence.points)
+    sound = set(itertools.compress(keys, is_sound))
+    return evidence.subset(is_sound | [key not in sound for key in keys], evidence.pending)

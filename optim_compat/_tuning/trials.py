@@ -42,7 +42,8 @@ class Trial(NamedTuple):
     values: tuple[float, ...]
     """One for each objective; NaN if it has none."""
     progress: Mapping[int, float]
-    """The values that it reported on its way, by step."""
+    """The values that it reported on its way, by step. A pruned trial has none if its value
+    already estimates the final one."""
     inequalities: Mapping[str, float]
     """Its constraints' values, satisfied when >= 0."""
 
@@ -75,7 +76,7 @@ def comparable_values(trials: Sequence[Trial]) -> Array:
     rows = rows[np.isfinite(values[rows])]
     if not len(rows):
         return values
-    steps = np.array([max(trials[row].progress) for row in rows.tolist()])
+    steps = np.array([max(trials[row].progress, default=np.inf) for row in rows.tolist()])
     complete = [t for t in trials if t.state is State.COMPLETE and abs(t.value) < np.inf]
     if not complete:
         from scipy.stats import rankdata  # here, as it is slow to load and few studies need it
@@ -83,7 +84,7 @@ def comparable_values(trials: Sequence[Trial]) -> Array:
         values[rows] = rankdata(values[rows]) + len(rows) * rankdata(-steps, "dense")
         return values
     finals = sorted(trial.value for trial in complete)
-    for step in np.unique(steps):
+    for step in np.unique(steps[steps < np.inf]):
         at_step = rows[steps == step]
         pairs = [(t.progress.get(step, np.nan), t.value) for t in complete[-_REFERENCE_TRIALS:]]
         then, finally_ = np.sort([p for p in pairs if abs(p[0]) < np.inf] or [(0, finals[-1])], 0).T

@@ -9,6 +9,8 @@ from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.trial import TrialState
 
 import optim_compat as oc
+from optim_compat._interfaces.optuna.study import StudyReader
+from optim_compat._tuning.trials import comparable_values
 
 SQUARE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
 GRID = {"a": IntDistribution(0, 3), "b": IntDistribution(0, 3)}
@@ -209,3 +211,61 @@ def test_huge_reports_of_pruned_trials_raise_no_warning(new_study, distinct):
     study = new_study()
     study.optimize(objective, n_trials=12)
     assert distinct(study) == 12
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize("wrap", [lambda p: p, lambda p: optuna.pruners.PatientPruner(p, 0)])
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_trials_pruned_over_instances_count_with_their_mean(new_study, wrap, direction, sign):
+    study = new_study(pruner=wrap(optuna.pruners.WilcoxonPruner()), direction=direction)
+    for losses in [{0: 0.5, 9: 0.5}, {0: 1, 9: 1}, {9: 1, 0: 1.4}, {9: 1, 0: 1499}]:
+        trial = study.ask(SQUARE)
+        for instance, loss in losses.items():
+            trial.report(sign * loss, instance)
+        ending = {"values": sign * losses[0]} if trial.number < 2 else {"state": TrialState.PRUNED}
+        study.tell(trial, **ending)
+    assert values_seen(study) == pytest.approx([0.5, 1, 1.2, 750])
+
+
+def test_an_added_pruned_trial_counts_with_its_own_value(new_study):
+    study, place = new_study(), {"params": {"x": 0, "y": 0}, "distributions": SQUARE}
+    study.add_trial(optuna.create_trial(value=1, **place))
+    for reports in [{}, {3: 2}]:
+        pruned = {"state": TrialState.PRUNED, "intermediate_values": reports}
+        study.add_trial(optuna.create_trial(value=7, **pruned, **place))
+    assert values_seen(study) == [1, 7, 7]
+
+
+def values_seen(study):
+    study.ask()
+    return comparable_values(StudyReader().other_trials(study, study.trials[-1])).tolist()
+
+
+@pytest.mark.parametrize("method", ["direct", "gps", "surrogate"])
+@pytest.mark.parametrize("state", [TrialState.FAIL, TrialState.PRUNED])
+def test_a_success_replaces_the_failure_that_it_retries(new_study, method, state):
+    def next_trials(first_fails):
+        study = new_study(method)
+        trial = study.ask()
+        bowl(trial)
+        trial.report(99, 0)
+        study.tell(trial, state=state)
+        retry = optuna.create_trial(params=trial.params, distributions=SQUARE, value=-1)
+        if not first_fails:  # the same numbering, with a trial that says nothing
+            study = new_study(method)
+            study.tell(study.ask(), state=TrialState.FAIL)
+        study.add_trial(retry)
+        study.optimize(bowl, n_trials=10)
+        return [trial.params for trial in study.trials[2:]]
+
+    assert next_trials(first_fails=True) == next_trials(first_fails=False)
+
+
+def test_every_branch_is_tried(new_study):
+    def objective(trial):
+        family = trial.suggest_categorical("family", range(10))
+        return family + sum(trial.suggest_float(f"{name}{family}", 0, 1) for name in "xy")
+
+    study = new_study()
+    study.optimize(objective, n_trials=10)
+    assert len({trial.params["family"] for trial in study.trials}) == 10

@@ -7,6 +7,7 @@ from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution
+from optuna.pruners import PatientPruner, WilcoxonPruner
 from optuna.samplers import PartialFixedSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
@@ -152,12 +153,27 @@ def _translate(study: Study, trial: FrozenTrial, fixed: Mapping[str, float]) -> 
     state = State.FAILED if trial.state.is_finished() else State.RUNNING
     if trial.state == TrialState.COMPLETE and trial.values is not None:
         values, state = tuple(map(operator.mul, signs, trial.values)), State.COMPLETE
-    elif trial.state == TrialState.PRUNED and progress and len(signs) == 1:
-        values, state = (progress[max(progress)],), State.PRUNED
+    elif trial.state == TrialState.PRUNED and len(signs) == 1:
+        # Optuna gives a pruned trial the report of its highest step, unless it was added whole.
+        last = progress[max(progress)] if progress else math.nan
+        if trial.value is not None and signs[0] * trial.value != last:
+            values, state, progress = (signs[0] * trial.value,), State.PRUNED, {}
+        elif progress and _steps_are_instances(study):
+            values, state, progress = (sum(progress.values()) / len(progress),), State.PRUNED, {}
+        elif progress:
+            values, state = (last,), State.PRUNED
     intended = {name: row[0] for name, row in _plan_rows(trial).items()} | dict(fixed)
     constraints = _constraints(trial) if trial.state.is_finished() else {}
     inequalities = {name: -excess for name, excess in constraints.items()}
     return Trial(trial.number, state, settings_of(trial), intended, values, progress, inequalities)
+
+
+def _steps_are_instances(study: Study) -> bool:
+    """Say whether the reports are losses on unordered instances, whose mean is the objective."""
+    pruner = study.pruner
+    while isinstance(pruner, PatientPruner):
+        pruner = pruner._wrapped_pruner  # type: ignore[assignment]
+    return isinstance(pruner, WilcoxonPruner)
 
 
 def _constraints(trial: FrozenTrial) -> Mapping[str, float]:
