@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import optim_compat as oc
 
@@ -57,14 +57,116 @@ def test_limits_on_cost_are_caps(limits, cap, record):
         assert result.nit == inner["maxiter"]
 
 
-def test_an_initial_population_gives_the_start():
-    init = [[0.9, 1.1], [3, 3], [2, 0], [0, 2], [-1, -1]]
-    result = solve(ripples, BOX, init=init, maxfun=5)
-    assert result.history.x[0].tolist() == init[0]
-    assert "init[1:]" in result.message
-    assert solve(ripples, BOX, init=init, x0=[2, 2], maxfun=1).x.tolist() == [2, 2]
-    with pytest.raises(ValueError, match="init must be a name, or points in rows"):
-        solve(pytest.fail, BOX, init=[1, 2])
+INIT = [[0.9, 1.1], [3, 3], [2, 0], [0, 2], [-1.7, -0.1]]
+
+
+def needle(x):
+    return -1.4 if x.tolist() == INIT[-1] else bowl(x)
+
+
+@pytest.mark.parametrize("more", [{}, {"workers": map}, {"asynchronous": True}, {"maxfun": 5}])
+def test_the_result_is_never_worse_than_a_row_of_init(more):
+    result = solve(needle, BOX, init=INIT, **{"maxfun": 30, **more})
+    assert result.history.x[:5].tolist() == INIT
+    assert (result.fun, result.x.tolist()) == (-1.4, INIT[-1])
+    assert "init" not in result.message
+
+
+def test_the_search_goes_on_from_the_best_row_of_init():
+    def well(x):
+        return min(bowl(x), 1e4 * bowl(x, np.array([-1.701, -0.101])) - 2)
+
+    assert solve(well, BOX, init=INIT, maxfun=150).fun == pytest.approx(-2, abs=1e-4)
+
+
+def test_rows_of_init_follow_x0_and_are_brought_into_the_space():
+    given = {"init": [[9, 0.1], [1.2, -9]], "x0": [2, 2], "integrality": [True, False]}
+    assert solve(bowl, BOX, maxfun=3, **given).history.x.tolist() == [[2, 2], [4, 0.1], [1, -3]]
+
+
+def test_a_run_from_init_resumes(tmp_path, record):
+    whole = solve(ripples, BOX, init=INIT, maxfun=40)
+    fun = record(ripples)
+    for cap in (3, 20, 40):
+        result = solve(fun, BOX, init=INIT, maxfun=cap, checkpoint=tmp_path / "run.jsonl")
+    assert np.array_equal(result.history.x, whole.history.x)
+    assert len(fun.points) == 40
+
+
+@pytest.mark.parametrize("init", [[1, 2], [[1]], [[1, 2], [1, np.nan]]])
+def test_a_malformed_init_is_refused(init):
+    with pytest.raises(ValueError, match=r"^init "):
+        solve(pytest.fail, BOX, init=init, x0=[0, 0])
+
+
+@pytest.mark.parametrize("constraints", [(), oc.LinearConstraint([1, 0], ub=0.5)])
+def test_the_population_is_the_best_distinct_points(constraints):
+    seen = []
+
+    def see(intermediate_result):
+        seen.append(intermediate_result)
+
+    result = solve(ripples, BOX, popsize=4, maxiter=9, callback=see, constraints=constraints)
+    for each in [*seen, result]:
+        values = result.history.fun[: each.nfev][result.history.feasible[: each.nfev]]
+        assert each.population_energies == pytest.approx(np.sort(values)[:8], abs=1e-5)
+        assert [*map(ripples, each.population)] == each.population_energies.tolist()
+        assert len(np.unique(each.population, axis=0)) == len(each.population)
+        assert np.array_equal(each.population[0], each.x)
+    assert result.population.shape == (8, 2)
+
+
+@pytest.mark.parametrize("own", [{}, {"args": (1.3,)}])
+def test_a_callable_polish_is_called_as_in_scipy(own):
+    calls = []
+
+    def polish(func, x, **keywords):
+        calls.append((x.copy(), keywords, optimize.minimize(func, x, **keywords, **own)))
+        return calls[0][2]
+
+    given = {"args": (1.3,), "maxfun": 2, "integrality": [True, False]}
+    rough, result = solve(bowl, BOX, **given), solve(bowl, BOX, polish=polish, **given)
+    ((start, keywords, found),) = calls
+    assert np.array_equal(start, rough.x)
+    assert keywords.keys() == {"bounds", "constraints"}
+    assert keywords["bounds"].lb.tolist() == [start[0], -3]
+    assert result.x == pytest.approx([start[0], 1.3])
+    assert result.fun == found.fun == result.population_energies[0] == result.funl[0]
+    assert result.nfev == 2 + found.nfev
+    assert "polish" not in result.message
+
+
+@pytest.mark.parametrize(
+    "flaw", [{"success": False}, {"fun": 99}, {"x": [-9, 0]}, {"x": [1, 1]}, {}]
+)
+def test_only_a_better_feasible_success_of_polish_is_taken(flaw):
+    found = oc.OptimizeResult({"x": [-1, 0], "fun": -1, "success": True, **flaw})
+    result = solve(bowl, BOX, maxfun=9, constraints=LEFT, polish=lambda *_, **__: found)
+    assert (result.fun == -1) == (not flaw)
+
+
+def test_a_faulty_polish_does_not_lose_the_run():
+    with pytest.raises(ValueError, match="should return an OptimizeResult") as caught:
+        solve(bowl, BOX, maxfun=9, polish=lambda func, x, **_: x)
+    assert caught.value.partial_result.nfev == 9
+
+
+@pytest.mark.parametrize(
+    ("given", "repeats"),
+    [
+        ({"n": 32}, True),
+        ({"iters": None}, True),
+        ({"sampling_method": "sobol"}, True),
+        ({"options": {"maxfev": 999}}, True),
+        ({"constraints": [{"type": "ineq", "fun": lambda x: 9}]}, True),
+        ({"callback": lambda x: None}, True),
+        ({"n": 32, "rng": np.random.default_rng(0)}, False),
+        ({"mutation": 0.5}, False),
+    ],
+)
+def test_a_call_of_shgos_is_repeatable_without_a_seed(given, repeats):
+    first, second = (oc.global_minimize(ripples, BOX, maxfev=300, **given) for _ in range(2))
+    assert np.array_equal(first.history.x, second.history.x) == repeats
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._algorithms.auto import Auto
 from ..._core import checks
 from ..._core.arrays import Array
@@ -63,8 +65,8 @@ class GlobalArguments:
     ----------
     solver
         Which one, if the keywords tell.
-    options
-        Those for ``auto``.
+    population, polish
+        `init` if it holds points, and `polish` if it is a callable; otherwise None.
     ignored
         The names of the settings that have no effect.
     """
@@ -80,18 +82,31 @@ class GlobalArguments:
         self.solver = next((owners[name] for name in given if name in owners), None)
         self.x0, self.callback = given.get("x0"), given.get("callback")
         self.constraints = given.get("constraints", ())
-        self.options = {name: given[name] for name in given.keys() & _OURS}
-        self.ignored = [name for name in given if name in _IGNORED]
+        self._options = {name: given[name] for name in given.keys() & _OURS}
+        self.population = _read_population(given.get("init", ""))
+        self.polish = given["polish"] if callable(given.get("polish")) else None
+        used = {"init": self.population, "polish": self.polish}
+        self.ignored = [name for name in given if name in _IGNORED and used.get(name) is None]
         self.cap_on_time = math.inf
         self._given = given
-        self._population = _read_population(given.get("init", ""))
-        if self._population is not None and self.x0 is None:
-            self.x0 = self._population[0]  # the best, if the population is an earlier result's
-            self.ignored[self.ignored.index("init")] = "init[1:]"
+        if self.population is not None and self.x0 is None:
+            self.x0 = self.population[0]
         self._caps = [read_limit("maxfun", given.get("maxfun"))]
         self._shgo_iterations = math.inf
         self._read_shgo_options(_as_dict("options", given))
         self._read_minimizer_kwargs(_as_dict("minimizer_kwargs", given))
+        # Of the three solvers, only shgo takes constraints as dicts.
+        listed = given.get("constraints", ())
+        listed = listed if isinstance(listed, list | tuple) else [listed]
+        self._suggests_shgo = any(owners.get(name) == SHGO for name in keywords) or any(
+            isinstance(each, Mapping) for each in listed
+        )
+
+    def options_for(self, solver: str | None) -> dict[str, Any]:
+        """Return the options for ``auto``. shgo has no seed, as its runs are always the same."""
+        is_shgo = solver == SHGO or (solver is None and self._suggests_shgo)
+        is_seeded = bool(self._options.keys() & {"rng", "seed"})
+        return {**self._options, "rng": 0} if is_shgo and not is_seeded else self._options
 
     def cap_on_calls(self, n_free: int, solver: str | None) -> float:
         """Return the least limit on calls, given or implied by what `solver`'s iterations cost."""
@@ -109,9 +124,13 @@ class GlobalArguments:
             maxiter = read_limit("maxiter", given.get("maxiter", _MAXITER), 0)
         if solver == ANNEALING:
             return Pace(1, 2 * n_free, maxiter)
-        size = read_limit("popsize", given.get("popsize", _POPSIZE), 0) * n_free
-        size = max(size if self._population is None else len(self._population), _LEAST_POPULATION)
+        size = self.population_size(n_free)
         return Pace(size, size, maxiter)
+
+    def population_size(self, n_free: int) -> float:
+        """Return how many points the population of ``differential_evolution`` would have."""
+        size = read_limit("popsize", self._given.get("popsize", _POPSIZE), 0) * max(n_free, 1)
+        return max(size if self.population is None else len(self.population), _LEAST_POPULATION)
 
     def _read_shgo_options(self, options: dict[str, Any]) -> None:
         self._caps += [read_limit(name, options.pop(name, None)) for name in ("maxfev", "maxev")]
@@ -121,14 +140,14 @@ class GlobalArguments:
             least = checks.number("f_min", options.pop("f_min"))
             share = checks.number("f_tol", options.pop("f_tol", _SHGO_F_TOL), 0)
             if math.isfinite(least):
-                self.options.setdefault("f_target", least + share * (abs(least) or 1))
+                self._options.setdefault("f_target", least + share * (abs(least) or 1))
         for name in options.keys() & _OURS - {"xtol", "hess", "hessp"}:  # those are the descents'
-            self.options.setdefault(name, options.pop(name))
+            self._options.setdefault(name, options.pop(name))
         self.ignored += [f"options[{name!r}]" for name in options]
 
     def _read_minimizer_kwargs(self, keywords: dict[str, Any]) -> None:
         if "jac" in keywords:
-            self.options.setdefault("jac", keywords.pop("jac"))
+            self._options.setdefault("jac", keywords.pop("jac"))
         has_none = isinstance(self.constraints, list | tuple) and not self.constraints
         if has_none or keywords.get("constraints") is self.constraints:
             self.constraints = keywords.pop("constraints", ())
@@ -139,7 +158,7 @@ def _read_population(init: Any) -> Array | None:
     if isinstance(init, str):
         return None
     population = checks.floats("init", init)
-    if population.ndim != 2 or not population.size:
+    if population.ndim != 2 or not population.size or not np.isfinite(population).all():
         raise ValueError(f"init must be a name, or points in rows, not {checks.describe(init)}.")
     return population
 

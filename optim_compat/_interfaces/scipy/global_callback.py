@@ -22,6 +22,8 @@ class GlobalCallback:
     ----------
     solver
         Whose form that is. A signature that fits several takes that of the call's other keywords.
+    takes_result
+        Whether it takes ``intermediate_result``.
     generation
         The last that a callback of ``differential_evolution`` has been told of.
     """
@@ -30,8 +32,8 @@ class GlobalCallback:
         signature = read_signature(callback)
         self._callback, self._least = callback, math.inf
         self.generation = 0
-        self._takes_result = takes_result(signature)
-        self.solver = EVOLUTION if self._takes_result else _whose(signature, solver)
+        self.takes_result = takes_result(signature)
+        self.solver = EVOLUTION if self.takes_result else _whose(signature, solver)
 
     def asks_to_stop(self, result: OptimizeResult, convergence: float) -> bool:
         """Report as often as the solver would have, whose iterations ``result.nit`` counts.
@@ -49,8 +51,8 @@ class GlobalCallback:
 
     def _call(self, result: OptimizeResult, convergence: float) -> bool:
         try:
-            if self._takes_result:
-                result.convergence = convergence
+            if self.takes_result:
+                result.update(convergence=convergence, message="in progress", success=True)
                 return bool(self._callback(intermediate_result=result))
             if self.solver == EVOLUTION:
                 return bool(self._callback(result.x, convergence))

@@ -17,6 +17,8 @@ from ..._run.result import intermediate_result
 from ..._run.settings import read_settings
 from .global_arguments import EVOLUTION, SHGO, GlobalArguments
 from .global_callback import GlobalCallback
+from .global_polish import polish_result
+from .global_population import AutoFromPopulation, Population
 
 
 def global_minimize(
@@ -48,20 +50,25 @@ def global_minimize(
     maxiter, popsize : int, optional
         A cap of ``(maxiter + 1) * popsize`` calls per variable, with SciPy's default for the one
         that is not given. If the other arguments show that the call is ``dual_annealing``'s, it is
-        ``2 * maxiter`` per variable. SciPy's polish comes on top of that, and ours does not.
+        ``2 * maxiter`` per variable. Only a callable `polish` comes on top of that.
     init : array_like, optional
-        Its first row is the default of `x0`.
+        Points in rows. They are all evaluated first, and the search starts from the best.
+    polish : callable, optional
+        Called at the end as ``polish(func, x, bounds=..., constraints=...)``. Its result is taken
+        if it is a success, feasible and better. Its calls count in ``nfev``, but not in the caps.
     options : dict, optional
         Those of ``shgo``. ``maxfev``, ``maxev`` and ``maxtime`` are caps, and so is ``maxiter``,
         at `n` calls and 100 per variable each. ``f_min`` and ``f_tol`` set `f_target`.
     **keywords
-        The other `CommonOptions`, such as `integrality`, `vectorized`, `workers` and `rng`.
+        The other `CommonOptions`, such as `integrality`, `vectorized`, `workers` and `rng`. If
+        the other arguments show that the call is ``shgo``'s, `rng` is 0 by default.
 
     Returns
     -------
     OptimizeResult
         As from `minimize_auto`, but ``nit`` counts the iterations of SciPy's solver that the calls
-        would have paid for, and so never exceeds `maxiter`. It has no ``population``.
+        would have paid for, and so never exceeds `maxiter`. ``population`` and
+        ``population_energies`` are the best distinct points and their values, best first.
 
     Examples
     --------
@@ -79,9 +86,18 @@ def global_minimize(
     given = GlobalArguments(keywords)
     callback = None if given.callback is None else GlobalCallback(given.callback, given.solver)
     args = () if args is None else tuple(args) if np.iterable(args) else (args,)
-    settings = read_settings(Auto, bounds, given.x0, given.constraints, given.options, args)
     solver = given.solver or (callback.solver if callback else None)
+    options = given.options_for(solver)
+    settings = read_settings(Auto, bounds, given.x0, given.constraints, options, args)
     space = settings.space
+    if given.population is not None:
+        if given.population.shape[1] != space.free.size:
+            raise ValueError(
+                f"init needs a column for each of the {space.free.size} variables, but has shape "
+                f"{given.population.shape}."
+            )
+        own_options = {**settings.own_options, "population": given.population}
+        settings = dataclasses.replace(settings, method=AutoFromPopulation, own_options=own_options)
     limits = dataclasses.replace(
         settings.limits,
         maxfun=given.cap_on_calls(space.dim, solver),
@@ -89,6 +105,7 @@ def global_minimize(
     )
 
     pace, convergence = given.pace(space.dim, solver), 0.0
+    population = Population(given.population_size(space.dim))
 
     def on_iteration(driver: Driver) -> None:
         nonlocal convergence
@@ -99,19 +116,32 @@ def global_minimize(
         convergence = min(cast(Auto, driver.algorithm).patience_used, 1.0)
         if driver.replaying:
             callback.generation = so_far.nit
-        elif callback.asks_to_stop(so_far, convergence):
+            return
+        if callback.takes_result and callback.generation < so_far.nit:
+            population.follow(driver.record)
+            population.report_in(so_far)
+        if callback.asks_to_stop(so_far, convergence):
             driver.stop = Stop(Status.CALLBACK, "The callback function requested stop early.")
 
+    objective = func
     if callable(func) and not settings.vectorized:  # a population never lands on a real bound
         is_real = space.free & ~space.integrality
-        func = MayFailOnBounds(func, np.where(is_real, [space.lower, space.upper], np.nan))
-    result = run(func, dataclasses.replace(settings, limits=limits), on_iteration)
+        objective = MayFailOnBounds(func, np.where(is_real, [space.lower, space.upper], np.nan))
+    result = run(objective, dataclasses.replace(settings, limits=limits), on_iteration)
     result.nit = pace.begun(result.nfev)
+    for known in filter(None, [result.get("warm_start"), result.history]):
+        population.add(known.x[known.feasible], known.fun[known.feasible])
+    population.report_in(result)
     if callback and callback.solver != SHGO:
         if result.status != Status.CALLBACK:  # it is owed the end of a broken iteration
             callback.asks_to_stop(result, 1.0 if result.status == Status.CONVERGED else convergence)
         elif callback.solver == EVOLUTION:
             result.nit = callback.generation
+    if given.polish and settings.constraints.outputs:  # which no solver of SciPy's could read
+        given.ignored.append("polish")
+    elif given.polish and space.dim and not space.integer.all():
+        polish_result(result, given.polish, func, given.constraints, settings)
+        population.report_in(result)
     if given.ignored:
         result.message += f" Ignored, as settings of another algorithm: {', '.join(given.ignored)}."
     return result
