@@ -3,7 +3,7 @@
 The header has the ``format``, the ``seed``, the ``folds``, and the ``subject``: a fingerprint of
 each thing that the scores depend on. A batch has the ``points`` that were proposed for it, with
 null for an absent parameter, how many ``given`` candidates came before them, and each
-candidate's ``fits``.
+candidate's ``fits``, fold by fold. A candidate that a race dropped has fewer fits than folds.
 """
 
 import base64
@@ -16,10 +16,15 @@ import numpy as np
 
 from .._core.arrays import Array, Indices
 from .._core.versions import check_format
+from .fingerprint import fingerprint
 from .json_lines import MALFORMED, JsonLinesFile, parse
 
-_FORMAT = 1
+_FORMAT = 2  # 1 had no races, and no fingerprint of categorical columns
 _KIND = "optim_compat search"
+_NOT_FOR_NESTING = (
+    " A checkpoint cannot be shared by the folds of a nested cross-validation: there, leave it "
+    "out, or loop over the outer folds and give each its own path."
+)
 
 Folds = Sequence[tuple[Any, Any]]
 
@@ -51,18 +56,22 @@ class SearchCheckpoint:
             self._read(self._file.read())
             if not self.batches:
                 self.require_writing()
-        except BaseException:
+        except BaseException as error:
             self.close()
+            if isinstance(error, RuntimeError):  # it is in use
+                raise RuntimeError(f"{error}{_NOT_FOR_NESTING}") from None
             raise
 
     def begin(self, subject: Mapping[str, str], seed: int, folds: Folds) -> Folds:
         """Refuse the file if its scores are of another subject, and return the folds to use."""
-        other = [name for name in subject if subject[name] != self._subject.get(name)]
+        other = [name for name, now in subject.items() if now != self._subject.get(name, now)]
         other = other or ["random_state"] * (seed != self.seed)
         if other and self.batches:
             raise ValueError(
                 f"The checkpoint {self._path} is from another search: it differs in "
                 f"{' and '.join(other)}. Restore that, or give checkpoint another path."
+                + _NOT_FOR_NESTING
+                * any("the data" in name for name in other)
             )
         if not other:
             return self._folds
@@ -97,7 +106,8 @@ class SearchCheckpoint:
                     points = np.array(entry["points"], float)
                     self.batches.append(StoredBatch(entry["given"], points, entry["fits"]))
                 elif (stored := entry["format"]) <= _FORMAT:
-                    self.seed, self._subject = entry["seed"], entry["subject"]
+                    self.seed = entry["seed"]
+                    self._subject = {"race": fingerprint(False), **entry["subject"]}
                     self._folds = [(_unpacked(a), _unpacked(b)) for a, b in entry["folds"]]
             except (*MALFORMED, zlib.error):
                 raise ValueError(

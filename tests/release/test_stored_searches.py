@@ -20,10 +20,10 @@ X = np.arange(90.0).reshape(30, 3) ** 2 % 17
 y = X @ [1, 2, 3] + np.arange(30) % 4
 
 
-def stored_search(path, n_iter):
+def stored_search(path, n_iter, race):
     """Is the program that wrote the samples, with six candidates."""
     spaces = [{"alpha": stats.loguniform(1e-2, 1e3)}, {"fit_intercept": [False], "alpha": [1, 9]}]
-    arguments = {"cv": KFold(3, shuffle=True), "initial_params": [{"alpha": 5000}]}
+    arguments = {"cv": KFold(3, shuffle=True), "initial_params": [{"alpha": 5000}], "race": race}
     return oc.DirectSearchCV(Ridge(), spaces, n_iter=n_iter, checkpoint=path, **arguments).fit(X, y)
 
 
@@ -34,19 +34,22 @@ def x_is_small(trial):
 @pytest.mark.parametrize("sample", sorted(FOLDER.glob("*.jsonl")), ids=lambda path: path.name)
 def test_checkpoint(sample, tmp_path):
     path = Path(shutil.copy(sample, tmp_path))
-    results = stored_search(path, 8).cv_results_
+    results = stored_search(path, 8, race="raced" in sample.name).cv_results_
     assert path.read_text().startswith(sample.read_text())
     assert len({str(params) for params in results["params"]}) == 8
     file = SearchCheckpoint(str(path))
     folds = file.begin({}, file.seed, [])
     file.close()
-    scores = [cross_val_score(Ridge(**p), X, y, cv=folds).mean() for p in results["params"]]
-    np.testing.assert_allclose(results["mean_test_score"], scores)
+    for row, count in enumerate(results.get("n_folds", [3] * 8)):
+        scores = cross_val_score(Ridge(**results["params"][row]), X, y, cv=folds[:count])
+        np.testing.assert_allclose(
+            [results[f"split{k}_test_score"][row] for k in range(count)], scores
+        )
 
 
 def test_searcher_pickled_before_it_had_a_checkpoint():
     search = oc.DirectSearchCV(Ridge(), {"alpha": [1, 2]})
-    del search.max_time, search.checkpoint, search.initial_params
+    del search.max_time, search.checkpoint, search.initial_params, search.race
     search = pickle.loads(pickle.dumps(search))
     assert clone(search).fit(X, y).best_params_ == search.fit(X, y).best_params_
 

@@ -5,6 +5,7 @@ import inspect
 
 import numpy as np
 import pytest
+from sklearn.linear_model import Ridge
 
 import optim_compat as oc
 from optim_compat._core.stops import Status
@@ -62,7 +63,7 @@ SIGNATURES = {
     "DirectSampler": "method='surrogate' * seed=None constraints_func=None **options",
     "DirectSearchCV": (
         "estimator param_distributions * n_iter=10 method='surrogate' batch_size=1 "
-        "max_time=None checkpoint=None initial_params=None "
+        "max_time=None checkpoint=None initial_params=None race=False "
         "scoring=None n_jobs=None refit=True cv=None verbose=0 pre_dispatch='2*n_jobs' "
         "random_state=None error_score=nan return_train_score=False"
     ),
@@ -134,6 +135,13 @@ def test_common_options():
         "maxfev maxiter max_time eval_timeout f_target xtol tol integrality rng seed jac hess "
         "hessp feasibility_tol catch vectorized workers asynchronous warm_start checkpoint disp"
     )
+
+
+def test_fields_that_global_minimize_and_a_race_add():
+    result = oc.global_minimize(np.sum, [(-1, 2)] * 2, maxfun=12)
+    assert {"population", "population_energies"} <= result.keys()
+    search = oc.DirectSearchCV(Ridge(), {"alpha": [1]}, n_iter=None, max_time=9, race=True, cv=2)
+    assert search.fit(np.eye(4), np.arange(4)).cv_results_["n_folds"].tolist() == [2]
 
 
 def test_status_codes():

@@ -5,14 +5,16 @@ import json
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, stats
 from sklearn.base import clone
-from sklearn.datasets import load_diabetes
+from sklearn.datasets import load_diabetes, load_iris
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge
 from sklearn.metrics import fbeta_score, make_scorer
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import optim_compat as oc
@@ -22,6 +24,8 @@ from tests.sklearn_host.formula import search
 
 X, y = (each[:40] for each in load_diabetes(return_X_y=True))
 SPACES = [{"alpha": stats.loguniform(1e-4, 10)}, {"tol": [1e-3, 1e-2], "fit_intercept": [False]}]
+CHECK = 1  # a resumed search fits one stored fold again
+PENALTY = 0
 
 
 class Counted(Ridge):
@@ -53,9 +57,9 @@ def test_an_interrupted_search_repeats_only_the_unfinished_batch(new_search, met
     with pytest.raises(KeyboardInterrupt):
         broken.fit(X, y)
     assert outcome(broken.fit(X, y)) == outcome(whole)
-    assert Counted.fits == 11 + 6
+    assert Counted.fits == 11 + CHECK + 6
     assert outcome(broken.fit(X, y)) == outcome(whole)
-    assert Counted.fits == 11 + 6
+    assert Counted.fits == 11 + CHECK + 6 + CHECK
 
 
 @pytest.mark.parametrize("torn", [0, 25])
@@ -63,7 +67,7 @@ def test_the_file_keeps_the_seed_and_the_folds_wherever_a_kill_cuts_it(new_searc
     unseeded = new_search(cv=KFold(2, shuffle=True))
     whole, path = outcome(unseeded.fit(X, y)), unseeded.checkpoint
     lines = path.read_bytes().splitlines(keepends=True)
-    for kept, repeated in [(1, 14), (3, 6)]:
+    for kept, repeated in [(1, 14), (3, CHECK + 6)]:
         path.write_bytes(b"".join(lines[:kept]) + lines[kept][:torn])
         Counted.fits = 0
         assert (outcome(unseeded.fit(X, y)), Counted.fits) == (whole, repeated)
@@ -73,7 +77,7 @@ def test_the_file_keeps_the_seed_and_the_folds_wherever_a_kill_cuts_it(new_searc
 def test_a_finished_search_can_be_extended(new_search):
     first = outcome(new_search(n_iter=4).fit(X, y))
     params, _ = outcome(new_search(n_jobs=1, error_score=0).fit(X, y))
-    assert (params[:4], len(params), Counted.fits) == (first[0], 7, 14)
+    assert (params[:4], len(params), Counted.fits) == (first[0], 7, 14 + CHECK)
 
 
 @pytest.mark.parametrize(
@@ -87,6 +91,7 @@ def test_a_finished_search_can_be_extended(new_search):
         ({"cv": 3}, (X, y), "cv"),
         ({"random_state": 5}, (X, y), "random_state"),
         ({"initial_params": [{}]}, (X, y), "initial_params"),
+        ({"race": True}, (X, y), "race"),
     ],
 )
 def test_another_search_is_refused_with_the_cause(new_search, changes, data, cause):
@@ -95,6 +100,51 @@ def test_another_search_is_refused_with_the_cause(new_search, changes, data, cau
     with pytest.raises(ValueError, match=f"differs in {cause}"):
         new_search(**changes).fit(*data)
     assert (path.read_bytes(), Counted.fits) == (before, 2)
+
+
+def penalized(model, X, y):
+    return model.score(X, y) - PENALTY
+
+
+@pytest.mark.parametrize(
+    ("model", "space", "scoring", "penalty"),
+    [
+        (Ridge(), SPACES, penalized, 0.01),
+        (Ridge(), SPACES, {"first": "r2", "second": penalized}, 0.01),
+        (RandomForestRegressor(5), {"max_depth": [1, 2]}, penalized, 9),
+    ],
+)
+def test_a_changed_global_is_refused(new_search, monkeypatch, model, space, scoring, penalty):
+    same = new_search(estimator=model, param_distributions=space, scoring=scoring, n_iter=2)
+    before = same.fit(X, y).checkpoint.read_bytes()
+    monkeypatch.setitem(globals(), "PENALTY", penalty)
+    with pytest.raises(ValueError, match=r"which now gives .* a global variable"):
+        same.set_params(n_iter=3).fit(X, y)
+    assert same.checkpoint.read_bytes() == before
+
+
+def test_a_column_that_has_become_categorical_is_refused(new_search):
+    frame = pd.DataFrame({"size": X[:, 0], "kind": np.arange(len(X)) % 3})
+    new_search(n_iter=1).fit(frame, y)
+    with pytest.raises(ValueError, match="differs in the categorical columns of X"):
+        new_search().fit(frame.astype({"kind": "category"}), y)
+
+
+@pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss"])
+@pytest.mark.parametrize("source", [lambda seed: None, np.random.RandomState])
+def test_an_unseeded_forest_resumes(new_search, scoring, source):
+    data, space = load_iris(return_X_y=True), {"max_depth": [2, 3]}
+    outcomes = []
+    for seed in range(4):
+        forest = RandomForestClassifier(5, random_state=source(seed))
+        same = new_search(estimator=forest, param_distributions=space, scoring=scoring)
+        outcomes.append(outcome(same.fit(*data)))
+    assert outcomes == outcomes[:1] * 4
+
+
+def test_the_folds_of_a_nested_cross_validation_are_told_why(new_search):
+    with pytest.warns(FitFailedWarning, match="cannot be shared by the folds of a nested cross-"):
+        cross_val_score(new_search(n_iter=1, refit=True), X, y, cv=2)
 
 
 def test_a_file_without_scores_does_not_bind_a_mended_search(new_search):
@@ -107,7 +157,7 @@ def test_a_file_without_scores_does_not_bind_a_mended_search(new_search):
     ("edit", "message"),
     [
         (lambda text: "my notes", "not the checkpoint of a search"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer version"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "newer version"),
         (lambda text: text + "{}\n", "Line 3 .* is damaged"),
     ],
 )
@@ -121,7 +171,7 @@ def test_a_file_that_cannot_be_read_is_left_alone(new_search, edit, message):
 
 def test_a_path_in_use_or_without_a_folder_is_refused_before_any_fit(new_search, tmp_path):
     held = SearchCheckpoint(str(new_search().checkpoint))
-    with pytest.raises(RuntimeError, match="in use"):
+    with pytest.raises(RuntimeError, match=r"in use.* nested cross-validation"):
         new_search().fit(X, y)
     held.close()
     with pytest.raises(OSError, match="checkpoint cannot be written"):

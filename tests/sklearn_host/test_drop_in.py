@@ -38,7 +38,7 @@ def test_same_arguments_attributes_and_results():
         new_search(kind, return_train_score=True).fit(X, y)
         for kind in (oc.DirectSearchCV, RandomizedSearchCV)
     )
-    added = {"method", "batch_size", "max_time", "checkpoint", "initial_params"}
+    added = {"method", "batch_size", "max_time", "checkpoint", "initial_params", "race"}
     assert vars(ours).keys() == {name for name in vars(theirs) if name[0] != "_"} | added
     assert list(ours.cv_results_) == list(theirs.cv_results_)
     for key, column in theirs.cv_results_.items():

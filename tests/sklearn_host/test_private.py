@@ -9,7 +9,6 @@ from sklearn.linear_model import Ridge
 
 import optim_compat as oc
 from optim_compat._interfaces.sklearn import private
-from optim_compat._interfaces.sklearn.validation import with_error_scores
 
 X, y = np.arange(8.0).reshape(8, 1), np.arange(8.0)
 SEARCH = oc.DirectSearchCV(Ridge(), {"alpha": [1]}, scoring=["r2"], refit="r2")
@@ -25,8 +24,19 @@ def test_a_fit_is_recorded_and_formatted_whether_or_not_it_fails():
     assert good.keys() == bad.keys() == {"fit_error", "fit_time", "score_time", "test_scores"}
     assert good["fit_error"] is None
     assert "'alpha' parameter" in bad["fit_error"]
-    results = private.format_results(SEARCH, candidates, with_error_scores([good, bad], -9))
+    results = private.format_results(SEARCH, candidates, [good, bad])
     assert results["mean_test_r2"] == pytest.approx([1, -9])
+
+
+def test_an_error_score_is_told_from_an_equal_score():
+    arguments = {"train": [0, 1], "test": [2], "verbose": 0, "error_score": 0, "parameters": {}}
+    arguments |= {"fit_params": {}, "score_params": {}}
+    assert "unscored" not in private.fit_and_score(
+        Ridge(), X, y, scorer=lambda *_: 0.0, **arguments
+    )
+    with pytest.warns(UserWarning, match="Scoring failed"):
+        fit = private.fit_and_score(Ridge(), X, y, scorer=lambda *_: 1 / 0, **arguments)
+    assert (fit["test_scores"], fit["unscored"]) == (0, ["score"])
 
 
 def test_arguments_of_fit_are_routed():

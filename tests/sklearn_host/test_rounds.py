@@ -25,9 +25,9 @@ def sizes(monkeypatch):
     """The sizes of the batches that have been evaluated."""
     found, evaluate = [], Validation.evaluate
 
-    def noted(self, parallel, batch, *others):
-        found.append(len(batch))
-        return evaluate(self, parallel, batch, *others)
+    def noted(self, parallel, jobs, *others):
+        found.append(len({number for number, _, _ in jobs}))
+        return evaluate(self, parallel, jobs, *others)
 
     monkeypatch.setattr(Validation, "evaluate", noted)
     return found

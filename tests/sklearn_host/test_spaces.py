@@ -7,6 +7,7 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from scipy import stats
 from sklearn.exceptions import FitFailedWarning
+from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 
 import optim_compat as oc
@@ -253,3 +254,79 @@ def test_failures_raise_if_asked_or_if_nothing_fits():
 def test_bad_input_is_refused_before_any_fit(space, arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         search(lambda a, b: pytest.fail("fitted"), space, **arguments)
+
+
+@pytest.mark.parametrize("method", ["surrogate", "direct"])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_dict_is_tried_before_any_is_tried_again(method, seed):
+    spaces = [{"a": stats.uniform(k), "b": stats.uniform(0, k + 1)} for k in range(10)]
+    result = search(lambda a, b: a + b, spaces, n_iter=10, method=method, random_state=seed)
+    assert sorted(map(int, tried(result, "a"))) == [*range(10)]
+
+
+def test_every_unordered_choice_is_tried():
+    space = {"a": list("abcdefghijkl"), "b": stats.uniform()}
+    assert len(set(tried(search(lambda a, b: ord(a) + b, space, n_iter=12), "a"))) == 12
+
+
+def test_hundreds_of_choices_leave_room_to_tune_the_best():
+    space = {"a": list(map(str, range(200))), "b": stats.uniform()}
+    result = search(lambda a, b: int(a) + b, space, n_iter=40)
+    assert 35 <= len(set(tried(result, "a"))) < 40
+
+
+def fragile(model, X, y=None):
+    if model.a > 0.6:
+        raise ValueError("no score")
+    return model.score_
+
+
+@pytest.mark.filterwarnings("ignore:Scoring failed")
+@pytest.mark.parametrize(
+    ("scoring", "metric"),
+    [
+        (fragile, "score"),
+        ({"loss": fragile, "other": lambda model, X: 1}, "loss"),
+        (lambda model, X: {"loss": fragile(model, X), "other": 1}, "loss"),
+    ],
+)
+def test_a_failure_to_score_does_not_attract_the_search(scoring, metric):
+    arguments = {"scoring": scoring, "refit": False, "error_score": 0, "n_iter": 25}
+    result = search(lambda a, b: 1 + (a - 0.2) ** 2, {"a": stats.uniform()}, **arguments)
+    failed = np.array(tried(result, "a")) > 0.6
+    assert 0 < failed.sum() <= 9  # a search that is drawn to them has about 20
+    assert ((result.cv_results_[f"mean_test_{metric}"] == 0) == failed).all()
+
+
+class TakesAnyName(Formula):
+    """Keeps and lists whatever it is given, as LightGBM's estimators do."""
+
+    def __init__(self, num_leaves=1, **others):
+        super().__init__(lambda a, b: 0)
+        self.num_leaves, self._others = num_leaves, others
+
+    def get_params(self, deep=True):
+        return {"num_leaves": self.num_leaves, **self._others}
+
+    def set_params(self, **params):
+        self._others.update(params)
+        return self
+
+
+@pytest.mark.parametrize(
+    ("model", "space"),
+    [
+        (TakesAnyName(), {"num_leafs": [1]}),
+        (Pipeline([("last", TakesAnyName())]), {"last__num_leafs": [1]}),
+        (Pipeline([("last", SVC())]), {"last": [TakesAnyName()], "last__num_leafs": [1]}),
+    ],
+)
+def test_a_name_that_the_estimator_takes_but_does_not_list(model, space):
+    with pytest.warns(UserWarning, match=r"'num_leafs'.*Did you mean '\w*num_leaves'") as caught:
+        oc.DirectSearchCV(model, space, cv=2).fit(np.eye(4))
+    assert len(caught) == 1
+
+
+def test_a_name_that_was_given_to_the_estimator_passes_without_a_warning():
+    result = oc.DirectSearchCV(TakesAnyName(max_bin=9), {"max_bin": [7]}, cv=2).fit(np.eye(4))
+    assert result.best_params_ == {"max_bin": 7}

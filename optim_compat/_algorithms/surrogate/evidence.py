@@ -29,12 +29,15 @@ class Evidence:
         Their constraints' values, satisfied when >= 0; NaN where unknown.
     pending : (p, d) array
         Points that are being evaluated.
+    seconds : (n,) array, optional
+        How long the finished points took. If given, the search prefers points that are quick.
     """
 
     points: Array
     values: Array
     inequalities: Array
     pending: Array
+    seconds: Array | None = None
 
     @property
     def objectives(self) -> Array:
@@ -118,4 +121,5 @@ class Evidence:
 
     def subset(self, rows: Indices | Mask, pending: Array) -> "Evidence":
         """Return some of the finished points, with other pending ones."""
-        return Evidence(self.points[rows], self.values[rows], self.inequalities[rows], pending)
+        known = self.points[rows], self.values[rows], self.inequalities[rows]
+        return Evidence(*known, pending, None if self.seconds is None else self.seconds[rows])

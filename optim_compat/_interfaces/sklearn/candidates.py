@@ -10,6 +10,7 @@ from ..._algorithms.surrogate import Evidence, opening_size
 from ..._algorithms.surrogate.parameters import Condition, MixedSpace, Range
 from ..._core import checks
 from ..._core.arrays import Array, Indices
+from ..._tuning.racing import FoldScores
 from ..._tuning.tuner import END_MARGIN, Tuner
 from .dimensions import Dimension, identity, read_dimension
 
@@ -95,6 +96,10 @@ class Alternatives:
                 choices = map(value_of, range(int(parameter.size)) if parameter.categorical else ())
                 yield from ({**example, name: v} for v in choices if hasattr(v, "get_params"))
 
+    def are_all_among(self, points: Array) -> bool:
+        """Say whether each dict has one of these points."""
+        return not self._has_switch or len(set(self._chosen(points))) == len(self._dimensions)
+
     def _candidate(self, index: int, point: Array) -> Candidate:
         columns = self._columns[index]
         return {
@@ -119,7 +124,14 @@ class Batch(NamedTuple):
 
 
 class Candidates:
-    """Hands out batches of new candidates, the `given` ones first, and takes their scores."""
+    """Hands out batches of new candidates, the `given` ones first.
+
+    Attributes
+    ----------
+    scores, seconds
+        What the caller has added of the candidates so far. With `seconds`, the time of one fit of
+        each, the search prefers those that are cheap.
+    """
 
     def __init__(
         self,
@@ -127,7 +139,9 @@ class Candidates:
         tuner: Tuner,
         given: Sequence[Candidate],
         defaults: Mapping[str, Any],
+        n_folds: int,
     ) -> None:
+        self.scores, self.seconds = FoldScores(n_folds), list[float]()
         self._alternatives, self._tuner = alternatives, tuner
         distinct = {identity(each): dict(each) for each in given}.values()
         self._given = [(each, alternatives.locate(each, defaults)) for each in distinct]
@@ -135,9 +149,8 @@ class Candidates:
         self._rows: dict[Hashable, int] = {}  # of each candidate, in the order of handing out
         self._points = np.empty((0, len(alternatives.space.parameters)))
         self._row_of_point: list[int] = []
-        self._scores: list[Sequence[float]] = []
 
-    def ask(self, size: int, limit: int) -> Batch:
+    def ask(self, size: int, limit: float) -> Batch:
         """Return `size` candidates, but no more than `limit` or than the space has left.
 
         Those that need no scores to be chosen all go out in the first batch.
@@ -145,8 +158,10 @@ class Candidates:
         given, points = len(self._given), []
         batch = self._take_given(given)
         while len(batch) < limit and (len(batch) < size or self._is_opening()):
-            stream = [len(self._points)]
-            point, _ = self._tuner.propose(self._alternatives.space, self._evidence(), stream)
+            space, stream = self._alternatives.space, [len(self._points)]
+            # Only the surrogate looks at every dict by itself.
+            spread = self._tuner.replays and not self._alternatives.are_all_among(self._points)
+            point, _ = self._tuner.propose(space, self._evidence(), stream, spread=spread)
             if point is None:
                 break
             points.append(point)
@@ -160,12 +175,8 @@ class Candidates:
             batch += self._take(self._alternatives.candidate(point), point)
         return batch
 
-    def tell(self, scores: Sequence[float]) -> None:
-        """Take the next candidate's score on each fold, with NaN for a failure."""
-        self._scores.append(scores)
-
     def _is_opening(self) -> bool:
-        if self._scores or self._tuner.replays:
+        if len(self.scores) or self._tuner.replays:
             return False
         return len(self._points) < opening_size(self._points)
 
@@ -184,16 +195,11 @@ class Candidates:
 
     def _evidence(self) -> Evidence:
         rows = np.array(self._row_of_point, np.intp)
-        finished = rows < len(self._scores)
-        losses, points = _losses(np.array(self._scores, ndmin=2))[rows[finished]], self._points
-        return Evidence(points[finished], losses, np.empty((len(losses), 0)), points[~finished])
-
-
-@np.errstate(over="ignore", invalid="ignore")
-def _losses(scores: Array) -> Array:
-    """Return the negated mean of each row, less the folds on which every candidate has failed."""
-    works = (scores > -np.inf).any(axis=0)
-    return -scores[:, works].mean(axis=1) if works.any() else np.full(len(scores), np.nan)
+        finished, points = rows < len(self.scores), self._points
+        losses = self.scores.losses()[rows[finished]]
+        seconds = np.array(self.seconds)[rows[finished]] if self.seconds else None
+        limits = np.empty((len(losses), 0))
+        return Evidence(points[finished], losses, limits, points[~finished], seconds)
 
 
 def _read(given: Any, rng: np.random.RandomState) -> dict[str, Dimension]:

@@ -10,9 +10,24 @@ from sklearn.model_selection._validation import _fit_and_score
 
 Fit = dict[str, Any]
 """One candidate on one fold: ``fit_error``, ``fit_time``, ``score_time``, ``test_scores`` and
-perhaps ``train_scores``. Scores are a number, or a dict of them by metric."""
+perhaps ``train_scores``. Scores are a number, or a dict of them by metric. If scoring raised an
+error, ``unscored`` lists the metrics that have ``error_score`` for a test score."""
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
+
+ARGUMENT_RULES = {
+    **RandomizedSearchCV._parameter_constraints,
+    "n_iter": [*RandomizedSearchCV._parameter_constraints["n_iter"], None],
+}
+
+
+class _ErrorScore(float):
+    """Tells the score that stands for an error from an equal one that was measured."""
+
+
+def by_metric(scores: Any) -> dict[str, Any]:
+    """Return one fit's scores under the names that ``cv_results_`` gives them."""
+    return scores if isinstance(scores, dict) else {"score": scores}
 
 
 def as_fit(method: _Method) -> _Method:
@@ -42,9 +57,12 @@ def root_task(search: RandomizedSearchCV, subtasks: int) -> Any:
     return search._init_callback_context(max_subtasks=subtasks)
 
 
-def fit_and_score(estimator: Any, X: Any, y: Any, **arguments: Any) -> Fit:
+def fit_and_score(estimator: Any, X: Any, y: Any, error_score: Any, **arguments: Any) -> Fit:
     """Fit and score on one fold as all searches do, with their messages and callbacks."""
-    return dict(_fit_and_score(estimator, X, y, return_times=True, **arguments))
+    marked = error_score if error_score == "raise" else _ErrorScore(error_score)
+    fit = dict(_fit_and_score(estimator, X, y, return_times=True, error_score=marked, **arguments))
+    unscored = [name for name, score in by_metric(fit["test_scores"]).items() if score is marked]
+    return {**fit, "unscored": unscored} if unscored and not fit["fit_error"] else fit
 
 
 def format_results(

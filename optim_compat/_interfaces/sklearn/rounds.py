@@ -4,12 +4,11 @@ import contextlib
 import math
 import numbers
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import joblib
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel
 
@@ -17,12 +16,15 @@ from ..._core import checks
 from ..._core.blas import with_one_blas_thread
 from ..._run.options import read_seed
 from ..._run.settings import read_path
-from ..._storage.fingerprint import fingerprint
 from ..._storage.search_checkpoint import SearchCheckpoint, StoredBatch
+from ..._tuning.racing import FoldScores
 from ..._tuning.tuner import Tuner
 from .candidates import Alternatives, Candidate, Candidates
+from .names import check_names
 from .private import Fit
-from .validation import Validation, steering_scores
+from .results import steering_score
+from .resuming import confirm_score, subject
+from .validation import Validation
 
 
 class Rounds:
@@ -30,18 +32,22 @@ class Rounds:
 
     def __init__(self, search: Any) -> None:
         self._search = search
+        if search.n_iter is None and search.max_time is None:
+            raise ValueError("n_iter=None searches until max_time. Give max_time, in seconds.")
+        self._n_iter = math.inf if search.n_iter is None else search.n_iter
+        self._races = checks.flag("race", search.race)
         limit = math.inf if search.max_time is None else search.max_time
         self._deadline = time.monotonic() + checks.number("max_time", limit, 0)
         self._batch_size = _read_batch_size(search.batch_size)
         self._path = read_path(search.checkpoint)
-        self._given = _read_initial_params(search.initial_params, search.n_iter)
+        self._given = _read_initial_params(search.initial_params, self._n_iter)
         self._tried: list[Candidate] = []
-        self._fits: list[Fit] = []
+        self._fits: list[list[Fit]] = []
 
     def run(
         self, validation: Validation, params: Mapping[str, Any], root: Any
-    ) -> tuple[list[Candidate], list[Fit]]:
-        """Return all the candidates, and their fits in turn. `root` is the callbacks' context."""
+    ) -> tuple[list[Candidate], list[list[Fit]]]:
+        """Return all the candidates, and the fits of each. `root` is the callbacks' context."""
         search = self._search
         with contextlib.ExitStack() as stack:
             file = None
@@ -51,15 +57,19 @@ class Rounds:
             tuner = Tuner(search.method, seed, {})
             draws = np.random.RandomState(np.random.MT19937(seed))
             alternatives = Alternatives(search.param_distributions, draws)
-            for example in (*alternatives.examples(), *self._given):  # finds a misspelt name
-                clone(search.estimator).set_params(**clone(example, safe=False))
+            check_names(search.estimator, [*alternatives.examples(), *self._given])
             defaults = search.estimator.get_params() if self._given else {}
-            candidates = Candidates(alternatives, tuner, self._given, defaults)
+            candidates = Candidates(
+                alternatives, tuner, self._given, defaults, len(validation.folds)
+            )
             if file:
-                subject = self._subject(validation, params, alternatives)
-                validation.folds = list(file.begin(subject, seed, validation.folds))
+                described = subject(search, validation, params, alternatives)
+                validation.folds = list(file.begin(described, seed, validation.folds))
                 for given, points, fits in file.batches:
                     self._record(candidates, candidates.ask_again(given, points), fits)
+                if self._tried:
+                    best = np.fmin(candidates.scores.losses(), np.inf).argmin()
+                    confirm_score(search, validation, self._tried[best], self._fits[best][0])
             self._go_on(candidates, validation, file, root)
         return self._tried, self._fits
 
@@ -71,18 +81,20 @@ class Rounds:
         root: Any,
     ) -> None:
         search, tried, folds = self._search, self._tried, len(validation.folds)
-        size = self._batch_size or math.ceil(joblib.effective_n_jobs(search.n_jobs) / folds)
-        total = max(int(min(search.n_iter, candidates.size)), len(tried))
+        workers = joblib.effective_n_jobs(search.n_jobs)
+        size = self._batch_size or math.ceil(workers / (1 if self._races else folds))
+        total = max(min(self._n_iter, candidates.size), len(tried))
+        total = total if total == math.inf else int(total)
         left = total - len(tried)
         if search.verbose > 0:
+            most = "up to " * self._races
+            amount = f"each of {left} candidates, totalling {most}{left * folds} fits"
+            if search.n_iter is None:
+                amount = f"each candidate, for {search.max_time} seconds"
             resumed = f", after {len(tried)} candidates from the checkpoint" * bool(tried)
-            print(
-                f"Fitting {folds} folds for each of {left} candidates, "
-                f"totalling {left * folds} fits{resumed}"
-            )
-        task = root and root.subcontext(
-            "search", max_subtasks=left * folds, sequential_subtasks=False
-        )
+            print(f"Fitting {most}{folds} folds for {amount}{resumed}")
+        n_fits = None if search.n_iter is None else left * folds
+        task = root and root.subcontext("search", max_subtasks=n_fits, sequential_subtasks=False)
         with (
             validation.task(task, with_data=False),
             Parallel(n_jobs=search.n_jobs, pre_dispatch=search.pre_dispatch) as parallel,
@@ -95,43 +107,43 @@ class Rounds:
                     return
                 if file:
                     file.require_writing()
-                fits = validation.evaluate(parallel, batch, len(tried), total, task)
+                fits: list[list[Fit]] = [[] for _ in batch]
+                while step := self._next_step(candidates.scores, fits, workers):
+                    jobs = [(len(tried) + index, batch[index], fold) for index, fold in step]
+                    done = validation.evaluate(parallel, jobs, total, task)
+                    for (index, _), fit in zip(step, done, strict=True):
+                        fits[index].append(fit)
                 if file:
                     file.write(StoredBatch(given, points, fits))
                 self._record(candidates, batch, fits)
 
+    def _next_step(
+        self, known: FoldScores, fits: list[list[Fit]], workers: int
+    ) -> list[tuple[int, int]]:
+        """Return the fits of a batch to run now, each as a candidate's index and a fold."""
+        if self._races:
+            return known.next_fits(self._steering_scores(fits), workers)
+        return [(i, fold) for i, own in enumerate(fits) for fold in range(len(own), known.n_folds)]
+
     def _record(
-        self, candidates: Candidates, batch: Sequence[Candidate], fits: Sequence[Sequence[Fit]]
+        self, candidates: Candidates, batch: list[Candidate], fits: list[list[Fit]]
     ) -> None:
-        for candidate, own in zip(batch, fits, strict=True):
-            candidates.tell(steering_scores(own, self._search.refit))
-            self._tried.append(candidate)
-            self._fits += own
+        candidates.scores.add(self._steering_scores(fits))
+        if self._races:  # the least, as a first fit may include imports and the start of workers
+            candidates.seconds += [
+                min(f["fit_time"] + f["score_time"] for f in own) for own in fits
+            ]
+        self._tried += batch
+        self._fits += fits
+
+    def _steering_scores(self, fits: list[list[Fit]]) -> list[list[float]]:
+        return [[steering_score(fit, self._search.refit) for fit in own] for own in fits]
 
     def _seed(self, file: SearchCheckpoint | None) -> int:
         source = self._search.random_state
         if file and file.seed is not None and not isinstance(source, numbers.Integral):
             return file.seed
         return read_seed({"rng": check_random_state(source)})
-
-    def _subject(
-        self, validation: Validation, params: Mapping[str, Any], alternatives: Alternatives
-    ) -> dict[str, str]:
-        """Return a fingerprint of all that the scores depend on, by the user's name for it."""
-        search = self._search
-        is_splitter = hasattr(search.cv, "split") or isinstance(search.cv, numbers.Integral | None)
-        parts = {
-            "the data (X)": validation.X,
-            "the data (y)": validation.y,
-            "the other arguments of fit": params,
-            "estimator": search.estimator,
-            "scoring": search.scoring,
-            "cv": [len(validation.folds), search.cv if is_splitter else validation.folds],
-            "param_distributions": alternatives.contents(),
-            "initial_params": self._given,
-            "return_train_score": search.return_train_score,
-        }
-        return {name: fingerprint(part) for name, part in parts.items()}
 
 
 def _read_batch_size(given: Any) -> int | None:
@@ -141,7 +153,7 @@ def _read_batch_size(given: Any) -> int | None:
     return None
 
 
-def _read_initial_params(given: Any, n_iter: int) -> list[Candidate]:
+def _read_initial_params(given: Any, n_iter: float) -> list[Candidate]:
     given = [] if given is None else given
     if not isinstance(given, list | tuple) or not all(isinstance(g, Mapping) for g in given):
         raise TypeError(

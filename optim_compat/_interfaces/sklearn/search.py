@@ -1,5 +1,6 @@
 """``DirectSearchCV``."""
 
+import contextlib
 import numbers
 import os
 import time
@@ -13,8 +14,9 @@ from sklearn.model_selection import RandomizedSearchCV
 
 from ..._core import checks
 from . import private
+from .results import cv_results, report_failures
 from .rounds import Rounds
-from .validation import Validation, report_failures, with_error_scores
+from .validation import Validation
 
 
 class DirectSearchCV(RandomizedSearchCV):
@@ -28,8 +30,8 @@ class DirectSearchCV(RandomizedSearchCV):
         For each parameter, a list, range or array of choices, a distribution with ``rvs``, or an
         Optuna distribution. Choices that are mostly numbers are searched as ordered, and
         distributions through their quantiles. Each dict of a list is an alternative space.
-    n_iter : int, default 10
-        How many candidates to try; fewer if the space runs out.
+    n_iter : int or None, default 10
+        How many candidates to try; fewer if the space runs out. None searches until `max_time`.
     method : str, default "surrogate"
         The name of any of the methods.
     batch_size : int or "auto", default 1
@@ -42,16 +44,22 @@ class DirectSearchCV(RandomizedSearchCV):
     initial_params : list of dicts, optional
         Candidates to try first; ``{}`` is the estimator as it is. They count in `n_iter`, and may
         lie outside the space.
+    race : bool, default False
+        Drop a candidate once its first folds show that it cannot win, and prefer candidates that
+        are quick to fit. A dropped candidate has a mean score of NaN, and ranks last. The search
+        then depends on the times of the fits, so `random_state` does not make it repeatable.
     scoring, refit
         As in ``RandomizedSearchCV``. Of several metrics, the one that `refit` names steers the
         search, or else the first.
     n_jobs, cv, verbose, pre_dispatch, random_state, error_score, return_train_score
-        As in ``RandomizedSearchCV``. Results depend on `n_jobs` only if `batch_size` is "auto".
+        As in ``RandomizedSearchCV``. Results depend on `n_jobs` only with `race`, or if
+        `batch_size` is "auto".
 
     Attributes
     ----------
     cv_results_, best_estimator_, best_score_, best_params_, best_index_
-        As in ``RandomizedSearchCV``, like all its other attributes.
+        As in ``RandomizedSearchCV``, like all its other attributes. With `race`, the column
+        ``n_folds`` of `cv_results_` says how many folds each candidate ran.
 
     Examples
     --------
@@ -69,18 +77,22 @@ class DirectSearchCV(RandomizedSearchCV):
     max_time: float | None = None
     checkpoint: str | os.PathLike[str] | None = None
     initial_params: Sequence[Mapping[str, Any]] | None = None
+    race: bool = False
+
+    _parameter_constraints = private.ARGUMENT_RULES
 
     def __init__(
         self,
         estimator: Any,
         param_distributions: Any,
         *,
-        n_iter: int = 10,
+        n_iter: int | None = 10,
         method: str = "surrogate",
         batch_size: int | str = 1,
         max_time: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         initial_params: Sequence[Mapping[str, Any]] | None = None,
+        race: bool = False,
         scoring: Any = None,
         n_jobs: int | None = None,
         refit: bool | str | Callable[..., int] = True,
@@ -96,6 +108,7 @@ class DirectSearchCV(RandomizedSearchCV):
         self.max_time = max_time
         self.checkpoint = checkpoint
         self.initial_params = initial_params
+        self.race = race
         super().__init__(
             estimator,
             param_distributions,
@@ -131,10 +144,10 @@ class DirectSearchCV(RandomizedSearchCV):
         validation = Validation(self, X, y, params)
         with validation.task(private.root_task(self, 1 + (self.refit is not False))) as root:
             candidates, fits = rounds.run(validation, params, root)
-            report_failures(fits, self.error_score)
-            fits = with_error_scores(fits, self.error_score)
-            results = private.format_results(self, candidates, fits)
-            self.multimetric_ = isinstance(fits[0]["test_scores"], dict)
+            every_fit = [fit for own in fits for fit in own]
+            report_failures(every_fit, self.error_score)
+            results = cv_results(self, candidates, fits, len(validation.folds))
+            self.multimetric_ = any(isinstance(fit["test_scores"], dict) for fit in every_fit)
             if self.refit or not self.multimetric_:
                 self._choose_best(results)
             if self.refit:
@@ -145,13 +158,7 @@ class DirectSearchCV(RandomizedSearchCV):
 
     def _choose_best(self, results: Mapping[str, Any]) -> None:
         if callable(self.refit):
-            index = self.refit(results)
-            if not isinstance(index, numbers.Integral):
-                raise TypeError(
-                    f"best_index_ returned is not an integer: refit gave {checks.describe(index)}."
-                )
-            if not 0 <= int(index) < len(results["params"]):
-                raise IndexError(f"best_index_ index out of range: refit gave {index}.")
+            index = _chosen_by(self.refit, results)
         else:
             metric = self.refit if self.multimetric_ else "score"
             index = results[f"rank_test_{metric}"].argmin()
@@ -172,3 +179,27 @@ class DirectSearchCV(RandomizedSearchCV):
             scoring = dict(zip(scoring, scoring, strict=True))
         named = scoring if isinstance(scoring, dict) else {}
         return {name: check_scoring(self.estimator, each) for name, each in named.items()}
+
+
+def _chosen_by(refit: Callable[..., Any], results: Mapping[str, Any]) -> int:
+    """Return the row that `refit` picks, which is never that of a dropped candidate."""
+    counts = results.get("n_folds", np.ones(len(results["params"])))
+    if len(complete := np.flatnonzero(counts == counts.max())) == len(counts):
+        return _checked_index(refit(results), len(counts))
+    with contextlib.suppress(ValueError):
+        if (index := _checked_index(refit(results), len(counts))) in complete:
+            return index
+    # A function that was not written for NaN, as with np.argmax, picks such a row or fails on it.
+    table = {name: column[complete] for name, column in results.items() if name != "params"}
+    table["params"] = [results["params"][row] for row in complete]
+    return int(complete[_checked_index(refit(table), len(complete))])
+
+
+def _checked_index(index: Any, count: int) -> int:
+    if not isinstance(index, numbers.Integral):
+        raise TypeError(
+            f"best_index_ returned is not an integer: refit gave {checks.describe(index)}."
+        )
+    if not 0 <= int(index) < count:
+        raise IndexError(f"best_index_ index out of range: refit gave {index}.")
+    return int(index)
