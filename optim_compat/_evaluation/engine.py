@@ -199,7 +199,8 @@ class Parallel(Engine):
         try:
             if error is not None:
                 self._is_interrupted = error is not self._raised and is_interrupt(error)
-                self._finish_running(self._patience(error) if self._is_interrupted else math.inf)
+                seconds = self._seconds_to_finish(error) if self._is_interrupted else math.inf
+                self._finish_running(seconds)
         finally:
             self._guard.remove()
             self._close()
@@ -254,9 +255,9 @@ class Parallel(Engine):
     def _look(self, seconds: float) -> None:
         """Sleep until a call finishes, or for `seconds`, and add all that have to `_finished`."""
 
-    @abc.abstractmethod
-    def _patience(self, interrupt: BaseException) -> float:
-        """Return the seconds that running calls get to finish after an interrupt."""
+    def _seconds_to_finish(self, interrupt: BaseException) -> float:
+        """Return how long running calls may go on after an interrupt."""
+        return 0
 
     @abc.abstractmethod
     def _close(self) -> None:

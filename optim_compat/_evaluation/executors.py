@@ -138,7 +138,7 @@ class Futures(Parallel):
     def _has_started(self, future: Future[Any]) -> bool:
         return future.running()
 
-    def _patience(self, interrupt: BaseException) -> float:
+    def _seconds_to_finish(self, interrupt: BaseException) -> float:
         return math.inf if isinstance(interrupt, KeyboardInterrupt) else _SECONDS_AFTER_A_SIGNAL
 
     def _close(self) -> None:

@@ -85,9 +85,6 @@ class Map(Parallel):
         if self._n_returned == self._n_mapped:
             next(self._outcomes, None)
 
-    def _patience(self, interrupt: BaseException) -> float:
-        return 0
-
     def _close(self) -> None:
         self._task.cancelled = True
         end_programs(self._task.find_programs())

@@ -109,9 +109,6 @@ class Processes(Parallel):
         self._prepared.discard(worker)
         self._pool.end([worker], seconds)
 
-    def _patience(self, interrupt: BaseException) -> float:
-        return 0
-
     def _close(self) -> None:
         if self._calls or self._is_interrupted:
             self._pool.close(0)

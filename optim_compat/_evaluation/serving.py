@@ -3,12 +3,12 @@
 import contextlib
 import faulthandler
 import gc
-import math
 import multiprocessing.connection
 import os
 import pickle
 import sys
 import time
+from collections.abc import Iterator
 
 import cloudpickle
 import psutil
@@ -34,13 +34,13 @@ def serve(handle: int) -> None:
     else:
         os.set_inheritable(handle, False)
         pipe = multiprocessing.connection.Connection(handle)
-    function, packed, memory, environment = None, b"", _LeakCheck(), dict(os.environ)
+    function, packed, leaks, environment = None, b"", _leak_checks(), dict(os.environ)
     with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
         process = multiprocessing.current_process()
         folder, sys.argv, process.name, process.authkey = pipe.recv()
         while (message := pipe.recv()) != (None, None):
             if message[0] is not None:
-                function, packed, memory = None, message[0], _LeakCheck()
+                function, packed, leaks = None, message[0], _leak_checks()
             if (payload := message[1]) is None:
                 os.chdir(NEUTRAL_FOLDER)
                 pipe.send_bytes(b"")
@@ -52,7 +52,7 @@ def serve(handle: int) -> None:
                     function, packed = pickle.loads(packed), b""
                 argument = pickle.loads(payload)
                 pipe.send_bytes(b"")
-                answer = cloudpickle.dumps((function(argument), memory.shows_leak()))
+                answer = cloudpickle.dumps((function(argument), next(leaks)))
             except BaseException as error:
                 answer = cloudpickle.dumps((Raised(error), False))
             for stream in (sys.stdout, sys.stderr):  # the process may be killed at any time
@@ -69,22 +69,16 @@ def _restore(folder: str, environment: dict[str, str]) -> None:
     os.environ.update(environment)
 
 
-class _LeakCheck:
-    """Compares the process's size with what it was after a run's first call."""
-
-    def __init__(self) -> None:
-        self._limit = math.inf
-        self._next = -math.inf
-
-    def shows_leak(self) -> bool:
-        if time.monotonic() < self._next:
-            return False
-        self._next = time.monotonic() + _SECONDS_BETWEEN_LEAK_CHECKS
-        if self._limit == math.inf:
-            self._limit = _size() + _LEAKED_BYTES
-        if _size() > self._limit:
+def _leak_checks() -> Iterator[bool]:
+    """Yield after each call whether the process has grown too much since the first."""
+    limit = _size() + _LEAKED_BYTES
+    while True:
+        checked = time.monotonic()
+        if _size() > limit:
             gc.collect()
-        return _size() > self._limit
+        yield _size() > limit
+        while time.monotonic() < checked + _SECONDS_BETWEEN_LEAK_CHECKS:
+            yield False
 
 
 def _size() -> int:

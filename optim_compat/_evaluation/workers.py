@@ -1,7 +1,6 @@
 """Reading ``workers``, and getting them ready for a run."""
 
 import math
-import multiprocessing
 import multiprocessing.pool
 import numbers
 from collections.abc import Callable
@@ -33,7 +32,7 @@ def start_engine(workers: Workers | None, job: Job) -> Engine:
     """Return the engine for a job, to be used in a ``with`` statement, or refuse the job."""
     if workers is not None:
         return workers.engine(job, workers.count)
-    return Serial(job) if job.timeout == math.inf else _own_processes(job, 1)
+    return Serial(job) if job.timeout == math.inf else Processes(job, 1)
 
 
 def read_workers(given: Any) -> Workers | None:
@@ -46,7 +45,7 @@ def read_workers(given: Any) -> Workers | None:
                 f"workers must be a positive whole number, or -1 for one per core, not {given}."
             )
         count = cpu_count() if given == -1 else int(float(given))
-        return Workers(count, _own_processes) if count > 1 else None
+        return Workers(count, Processes) if count > 1 else None
     is_map = getattr(given, "__name__", None) in ("map", "imap", "imap_unordered")
     owner = getattr(given, "__self__", given) if is_map else given
     if _is_dask(owner, "Client"):
@@ -81,18 +80,6 @@ def _size_of(executor: Any) -> int:
 
 def _guess_count() -> int:
     return max(cpu_count(), 2)
-
-
-def _own_processes(job: Job, count: int) -> Engine:
-    if not multiprocessing.current_process().daemon:
-        return Processes(job, count)
-    if job.timeout < math.inf:
-        raise ValueError(
-            "eval_timeout needs a worker process, which a daemonic process cannot start. Pass a "
-            "ThreadPoolExecutor as workers."
-        )
-    checks.warn("A daemonic process cannot start workers, so evaluation is serial.")
-    return Map(job, count, map)
 
 
 def _workers_of(executor: Executor, size: int, owner: Any) -> Workers:

@@ -8,6 +8,7 @@ import weakref
 
 from .._core import checks
 
+_TAKEN = (errno.EAGAIN, errno.EACCES, 0)  # Wine sets no error number
 _held: weakref.WeakSet[io.FileIO] = weakref.WeakSet()
 
 if sys.platform == "win32":
@@ -37,10 +38,11 @@ def open_locked(path: str, mode: str) -> io.FileIO | None:
     _held.add(file)
     try:
         _lock(file)
-    except (BlockingIOError, PermissionError):
-        file.close()
-        return None
-    except OSError as error:  # some cluster file systems are mounted without locks
+    except OSError as error:
+        if error.errno in _TAKEN:
+            file.close()
+            return None
+        # Some cluster file systems are mounted without locks.
         checks.warn(f"{path} cannot be locked ({error.strerror}); let only one run write to it.")
     return file
 

@@ -178,3 +178,15 @@ def output_of(program, **variables):
     """Run a program in a new interpreter."""
     environment = {**os.environ, "PYTHONPATH": str(Path(oc.__file__).parents[1]), **variables}
     return subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+
+
+moves_an_open_file = pytest.mark.skipif(
+    sys.platform == "win32", reason="Windows does not let an open file be replaced or deleted"
+)
+
+
+def where_possible(edits):
+    return [
+        pytest.param(name, marks=[moves_an_open_file] * (name in ("replaced", "deleted")))
+        for name in edits
+    ]

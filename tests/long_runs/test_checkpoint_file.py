@@ -15,6 +15,7 @@ from scipy.optimize import OptimizeWarning
 import optim_compat as oc
 from optim_compat._storage import locking
 from optim_compat._storage.locking import open_locked
+from tests.long_runs.conftest import moves_an_open_file, where_possible
 
 
 @pytest.fixture
@@ -281,13 +282,13 @@ def replace_with(path, data):
 
 EDITS = {
     "replaced": lambda path, text: replace_with(path, text.encode()),
-    "stale copy": lambda path, text: replace_with(path, text.rsplit("\n", 4)[0].encode("utf-16")),
+    "stale copy": lambda path, text: path.write_bytes(text.rsplit("\n", 4)[0].encode("utf-16")),
     "in place": lambda path, text: path.write_text(text.rstrip()),
     "deleted": lambda path, text: path.unlink(),
 }
 
 
-@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("edit", where_possible(EDITS))
 def test_edit_during_a_run_loses_nothing(path, solve, bumpy, record, assert_same_run, edit):
     def edited(x):
         if len(fun.points) == 10:
@@ -304,7 +305,7 @@ def test_edit_during_a_run_loses_nothing(path, solve, bumpy, record, assert_same
 
 def test_foreign_file_put_there_during_a_run_is_left_alone(path, solve, bumpy):
     def edited(x):
-        replace_with(path, b"notes\n")
+        path.write_bytes(b"notes\n")
         return bumpy(x[:, 0]) + x[0]
 
     with pytest.raises(ValueError, match="not an optim_compat checkpoint") as caught:
@@ -318,7 +319,7 @@ def test_damage_during_a_run_can_be_mended_and_pending_points_survive(path, boun
     path.write_text(path.read_text() + "# note\n")
     with pytest.raises(ValueError, match="damaged at line 6"):
         optimizer.tell(points[0], bumpy(points[0]))
-    path.unlink()
+    path.write_text("")
     optimizer.tell(points[1], bumpy(points[1]))
     del optimizer
     gc.collect()
@@ -327,6 +328,7 @@ def test_damage_during_a_run_can_be_mended_and_pending_points_survive(path, boun
     assert resumed.result().nfev == 2
 
 
+@moves_an_open_file
 def test_another_run_with_the_same_seed_is_not_joined(path, bounds, solve, bumpy):
     optimizer = oc.Optimizer(bounds, "direct", checkpoint=path, rng=0)
     (point,) = optimizer.ask()

@@ -2,7 +2,6 @@
 
 import errno
 import json
-import sys
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from sklearn.base import BaseEstimator
 import optim_compat as oc
 from optim_compat._storage.json_lines import JsonLinesFile
 from optim_compat._storage.locking import open_locked
+from tests.long_runs.conftest import where_possible
 
 T = np.linspace(0, 4, 30)
 
@@ -100,10 +100,8 @@ EDITS = {
 }
 
 
-@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("edit", where_possible(EDITS))
 def test_saving_over_the_file_meanwhile_loses_nothing(edit, work, path):
-    if sys.platform == "win32" and edit in ("replaced", "deleted"):
-        pytest.skip("Windows does not let an open file be replaced or deleted")
     work(5)
     whole, edits = path.read_bytes(), [EDITS[edit]]
     path.unlink()

@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 import traceback
+import uuid
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
@@ -44,6 +45,7 @@ def make_workers(kind):
     elif kind in ("ProcessPoolExecutor", "Pool.map"):
         is_pool = kind == "Pool.map"
         with CONTEXT.Pool(2) if is_pool else ProcessPoolExecutor(2, CONTEXT) as pool:
+            list(pool.map(abs, range(2)))  # an executor cannot start a process as another dies
             yield pool.map if is_pool else pool
     elif kind == "eager map":
         with CONTEXT.Pool(2) as pool:
@@ -74,14 +76,13 @@ def test_budget_is_exact_and_direct_keeps_its_history(
     workers, tmp_path, solve, bumpy, assert_same_run
 ):
     def fun(x, shift):
-        with open(tmp_path / "calls", "a") as file:
-            file.write(".")
+        (tmp_path / uuid.uuid4().hex).touch()  # on Windows, appends to one file can collide
         value = bumpy(x) + shift
         x[:] = np.nan
         return value
 
     result = solve(fun, args=(1.0,), maxfev=41, workers=workers)
-    assert len((tmp_path / "calls").read_text()) == 41
+    assert len(list(tmp_path.iterdir())) == 41
     assert_same_run(result, solve(fun, args=(1.0,), maxfev=41))
 
 
@@ -415,10 +416,16 @@ def test_objective_that_cannot_be_pickled(solve):
         assert solve(lambda x: lock.locked(), maxfev=5, workers=threads).nfev == 5
 
 
-def test_daemonic_process_falls_back_to_serial(solve, bumpy, monkeypatch):
-    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
-    with pytest.warns(UserWarning, match="daemonic"):
-        assert solve(lambda x: os.getpid(), maxfev=5, workers=2).fun == os.getpid()
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_daemonic_process_can_have_workers(solve):
+    def run():
+        pids = solve(lambda x: os.getpid(), maxfev=5, workers=2, eval_timeout=60).history.fun
+        assert os.getpid() not in pids
+
+    (child := CONTEXT.Process(target=run, daemon=True)).start()
+    child.join(60)
+    assert child.exitcode == 0
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
