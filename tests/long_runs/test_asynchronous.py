@@ -25,6 +25,7 @@ def test_workers_are_kept_busy(method, bounds, bumpy):
 
 
 @pytest.mark.parametrize("workers", ["threads", 2])
+@pytest.mark.slow
 def test_slow_point_holds_up_no_other(workers, path, solve, bumpy):
     def fun(x):
         try:
@@ -158,6 +159,7 @@ def test_free_workers_leave_a_small_budget_to_the_first_descent(seed):
     assert design_tube(60, seed)[0].fun == pytest.approx(3.5404, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_ample_budget_keeps_workers_busy_beside_the_first_descent():
     result, counts = design_tube(500, 0)
     assert result.fun == pytest.approx(3.5404, abs=1e-3)

@@ -36,6 +36,7 @@ def refused(path, solve, record, bumpy):
     return check
 
 
+@pytest.mark.slow
 def test_file_cut_at_any_byte_resumes(path, solve, bumpy, record):
     solve(bumpy, maxfev=3, checkpoint=path)
     whole = path.read_bytes()

@@ -42,6 +42,7 @@ def test_only_the_first_round_is_run_after_a_stop(workers):
     assert sorted(outcomes) == ([0] if workers in (None, map) else [0, 1])
 
 
+@pytest.mark.slow
 def test_hang_and_death_leave_the_others_alone():
     def function(payload):
         if payload == "die":

@@ -2,6 +2,8 @@
 
 import sys
 
+import pytest
+
 from examples.benchmarks import parallel, resume
 from examples.external_program import optimize
 
@@ -17,6 +19,7 @@ def test_resume(monkeypatch, capsys):
     assert row.startswith("| `direct` | 500 |")
 
 
+@pytest.mark.slow
 def test_parallel(monkeypatch, capsys):
     monkeypatch.setattr(parallel, "timed_in_new_process", parallel.timed)
     rows = rows_printed_by(parallel, ["--methods", "direct"], monkeypatch, capsys)
@@ -24,6 +27,7 @@ def test_parallel(monkeypatch, capsys):
     assert rows[0].count("| 150 |") == 2
 
 
+@pytest.mark.slow
 def test_external_program_is_resumed(tmp_path, monkeypatch, capsys, lines_of):
     for maxfev in (4, 6):
         monkeypatch.setattr(sys, "argv", ["", "--folder", str(tmp_path), "--maxfev", str(maxfev)])

@@ -12,7 +12,10 @@ import pytest
 
 from tests.long_runs.conftest import output_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork.*:DeprecationWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*use of fork.*:DeprecationWarning"),
+]
 CONTEXT = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
 NOTEBOOK = """
@@ -53,7 +56,6 @@ pool.terminate()
 """
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 def test_pool_runs_a_redefined_function_and_keeps_what_it_set_up():
     printed = output_of(NOTEBOOK)

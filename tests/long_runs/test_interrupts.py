@@ -30,6 +30,7 @@ def hang(child, path):
 @pytest.mark.parametrize(
     ("workers", "programs_from"), [(None, 1), (None, 3), ("threads", 4), ("forked", 4), (2, 4)]
 )
+@pytest.mark.slow
 def test_no_program_outlives_sigterm(workers, programs_from, hang, child):
     pids = hang(workers, programs_from=programs_from)
     os.kill(child.pid, signal.SIGTERM)
@@ -37,6 +38,7 @@ def test_no_program_outlives_sigterm(workers, programs_from, hang, child):
     assert child.wait() == -signal.SIGTERM
 
 
+@pytest.mark.slow
 def test_compiled_code_does_not_put_off_sigterm(child, path):
     child.start("direct", hang_at=2, programs_from=2, hang_in="compiled")
     wait_until(path.with_name("pids").exists)
@@ -47,6 +49,7 @@ def test_compiled_code_does_not_put_off_sigterm(child, path):
 
 
 @pytest.mark.parametrize("workers", [None, "threads", 2])
+@pytest.mark.slow
 def test_exception_from_a_handler_ends_the_run(workers, hang, child, path):
     pids = hang(workers, raises_on_sigterm=True)
     os.kill(child.pid, signal.SIGTERM)
@@ -56,6 +59,7 @@ def test_exception_from_a_handler_ends_the_run(workers, hang, child, path):
 
 
 @pytest.mark.parametrize("workers", ["threads", "forked", 2])
+@pytest.mark.slow
 def test_programs_killed_by_ctrl_c_have_not_failed(workers, hang, child, path):
     hang(workers)
     os.killpg(child.pid, signal.SIGINT)

@@ -44,6 +44,7 @@ def test_larger_maxfev_extends_a_finished_run(
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_no_function_of_the_users_is_called_twice(
     method, budget, path, solve, bumpy, record, assert_same_run
 ):

@@ -61,6 +61,7 @@ def pids_in(path):
 
 @on_linux
 @pytest.mark.parametrize("workers", [1, 2, "threads", "executor", "pool"], indirect=True)
+@pytest.mark.slow
 def test_hung_program_is_ended_and_the_rest_go_on(workers, tmp_path, bad, failing, solve):
     def fun(x):
         while (x == bad).all():  # as those do who try again
@@ -73,6 +74,7 @@ def test_hung_program_is_ended_and_the_rest_go_on(workers, tmp_path, bad, failin
     assert not any(map(is_running, pids_in(tmp_path / "pids")))
 
 
+@pytest.mark.slow
 def test_every_method_counts_a_timeout_as_failed(method, solve, bumpy):
     calls = []
 
@@ -89,6 +91,7 @@ def test_every_method_counts_a_timeout_as_failed(method, solve, bumpy):
 
 @pytest.mark.parametrize("workers", [2, "threads", "executor"], indirect=True)
 @pytest.mark.parametrize("limit", [1e7, 1e10, 1e300])
+@pytest.mark.slow
 def test_huge_limit_is_as_good_as_none(workers, limit, solve, bumpy):
     assert np.isfinite(
         solve(bumpy, maxfev=3, workers=workers, eval_timeout=limit).history.fun
@@ -106,6 +109,7 @@ def test_hung_program_of_our_own_process_is_ended_on_every_system(tmp_path, solv
     assert not any(map(is_running, pids_in(tmp_path / "pids")))
 
 
+@pytest.mark.slow
 def test_blocked_threads_do_not_use_up_the_executor(solve, bumpy):
     release = threading.Event()
     with ThreadPoolExecutor(2) as threads:
@@ -117,6 +121,7 @@ def test_blocked_threads_do_not_use_up_the_executor(solve, bumpy):
 
 
 @on_linux
+@pytest.mark.slow
 def test_hang_in_compiled_code_disturbs_no_other_evaluation(tmp_path, bad, failing, solve):
     def fun(x):
         with open(tmp_path / "calls", "a") as file:
@@ -185,6 +190,7 @@ def test_longer_limit_tries_again(method, limit, asynchronous, path, solve, bump
             assert "timed out" not in result.message
 
 
+@pytest.mark.slow
 def test_point_that_times_out_again_keeps_the_longer_limit(path, solve, lines_of):
     for limit in (0.01, 0.02, 0.02):
         result = solve(lambda x: time.sleep(60), maxfev=1, eval_timeout=limit, checkpoint=path)
@@ -205,6 +211,7 @@ def test_file_saved_over_during_a_retry_gets_its_value(path, solve, bumpy, faili
 
 
 @pytest.mark.parametrize("catch", [None, Exception, BrokenExecutor])
+@pytest.mark.slow
 def test_death_names_its_point_unless_caught_by_name(catch, bad, solve, bumpy):
     with pytest.raises(BrokenProcessPool, match="exit code 3") as caught:
         solve(lambda x: os._exit(3) if (x == bad).all() else bumpy(x), workers=2, catch=catch)
@@ -214,6 +221,7 @@ def test_death_names_its_point_unless_caught_by_name(catch, bad, solve, bumpy):
 
 
 @on_linux
+@pytest.mark.slow
 def test_run_goes_on_past_a_death(tmp_path, path, bad, failing, solve, record):
     def fun(x):
         if (x == bad).all():
@@ -230,6 +238,7 @@ def test_run_goes_on_past_a_death(tmp_path, path, bad, failing, solve, record):
     assert not again.points
 
 
+@pytest.mark.slow
 def test_worker_that_cannot_start_is_no_point_s_fault(solve):
     class Fatal:
         def __reduce__(self):
@@ -241,6 +250,7 @@ def test_worker_that_cannot_start_is_no_point_s_fault(solve):
 
 
 @on_linux
+@pytest.mark.slow
 def test_no_program_outlives_a_run_that_ends_well(tmp_path, solve):
     def fun(x):
         return subprocess.call("sleep 60 & echo $! >> pids", shell=True, cwd=tmp_path)
@@ -249,6 +259,7 @@ def test_no_program_outlives_a_run_that_ends_well(tmp_path, solve):
     wait_until(lambda: not any(map(is_running, pids_in(tmp_path / "pids"))))
 
 
+@pytest.mark.slow
 def test_worker_that_leaks_is_replaced_in_silence(solve):
     def leak(x, kept):
         from optim_compat._evaluation import serving
@@ -262,6 +273,7 @@ def test_worker_that_leaks_is_replaced_in_silence(solve):
     assert first == second != third == fourth
 
 
+@pytest.mark.slow
 def test_drop_in_counts_timeouts_too():
     result = oc.direct(lambda x: time.sleep(60), [(0, 1)], maxfev=1, eval_timeout=0.01)
     assert "1 of 1 evaluations timed out" in result.message

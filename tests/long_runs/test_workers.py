@@ -86,6 +86,7 @@ def test_budget_is_exact_and_direct_keeps_its_history(
     assert_same_run(result, solve(fun, args=(1.0,), maxfev=41))
 
 
+@pytest.mark.slow
 def test_order_of_finishing_does_not_change_the_run(method, budget, solve, bumpy, assert_same_run):
     def jittery(x):
         time.sleep(hash(x.tobytes()) % 3 * 2e-4)
@@ -130,6 +131,7 @@ def test_processes_are_other_processes_and_are_reused(solve):
     assert len(seen) <= 2
 
 
+@pytest.mark.slow
 def test_script_needs_no_main_guard_and_ends_quietly(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -275,6 +277,7 @@ def test_death_is_seen_even_if_the_pool_has_dropped_the_process():
         executor.check_workers()
 
 
+@pytest.mark.slow
 def test_idle_processes_that_died_are_replaced(solve, bumpy):
     pid = int(solve(lambda x: os.getpid(), maxfev=1, workers=2).fun)
     os.kill(pid, 9)
@@ -376,6 +379,7 @@ def test_map_that_passes_all_the_points_at_once_is_pointed_to_vectorized(fun, so
     assert "Raised" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_idle_processes_hold_no_folder(solve, tmp_path, monkeypatch):
     (folder := tmp_path / "study").mkdir()
     with monkeypatch.context() as patch:
@@ -429,6 +433,7 @@ def test_daemonic_process_can_have_workers(solve):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.slow
 def test_child_process_is_not_kept_alive_by_its_workers(solve):
     child = CONTEXT.Process(target=solve, args=(sum,), kwargs={"maxfev": 3, "workers": 2})
     child.start()
