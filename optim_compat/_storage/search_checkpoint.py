@@ -103,10 +103,10 @@ class SearchCheckpoint:
             try:
                 entry = parse(line)
                 if index > 0:
-                    points = np.array(entry["points"], float)
-                    self.batches.append(StoredBatch(entry["given"], points, entry["fits"]))
+                    points = _read_points(entry["points"])
+                    self.batches.append(StoredBatch(int(entry["given"]), points, entry["fits"]))
                 elif (stored := entry["format"]) <= _FORMAT:
-                    self.seed = entry["seed"]
+                    self.seed = int(entry["seed"])
                     self._subject = {"race": fingerprint(False), **entry["subject"]}
                     self._folds = [(_unpacked(a), _unpacked(b)) for a, b in entry["folds"]]
             except (*MALFORMED, zlib.error):
@@ -118,6 +118,13 @@ class SearchCheckpoint:
 
     def _write(self, **entry: Any) -> None:
         self._file.append(json.dumps(entry, default=float) + "\n")
+
+
+def _read_points(stored: Any) -> Array:
+    points = np.array(stored, float)
+    if len(points) and (points.ndim != 2 or np.isnan(points[:, 0]).any() or np.isinf(points).any()):
+        raise ValueError("a point must be finite, and have its first parameter")
+    return points
 
 
 def _packed(rows: Any) -> str:

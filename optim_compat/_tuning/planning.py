@@ -143,7 +143,7 @@ def _evidence(layout: Layout, trials: Sequence[Trial], replays: bool) -> Evidenc
     rows = np.flatnonzero(running).tolist()
     running[rows] = [trials[row].state is State.RUNNING for row in rows]
     points = layout.points[:-1].copy()
-    # A method with a course of its own must hear of the very point that it asked for.
+    # A method that is replayed must hear of the very point that it asked for.
     rows = np.flatnonzero(~layout.whole[:-1] if replays else running).tolist()
     if rows := [row for row in rows if trials[row].intended.keys() - trials[row].settings.keys()]:
         points[rows] = layout.locate_all([trials[row].numbers for row in rows])

@@ -50,7 +50,7 @@ class Tuner:
 
     @property
     def replays(self) -> bool:
-        """Whether the method has a course of its own, on which a value cannot be revised."""
+        """Whether the method is replayed from its start, so that it cannot revise a value."""
         return self.method is not Surrogate
 
     def propose(
@@ -102,14 +102,14 @@ class Tuner:
         values = np.where(evidence.feasible, evidence.values, np.inf).tolist()
         known = dict(zip(point_keys(evidence.points)[::-1], values[::-1], strict=True))
         shape = (list(space.parameters), space.fixed)
-        run: _Run | None = getattr(self._per_thread, "run", None)
+        run: _ReplayedMethod | None = getattr(self._per_thread, "run", None)
         if run is None or run.shape != shape or not run.told.items() <= known.items():
             optimizer = self._optimizer([space.parameters[column] for column in free])
-            run = self._per_thread.run = _Run(optimizer, shape, free)
+            run = self._per_thread.run = _ReplayedMethod(optimizer, shape, free)
         return run.next_point(space, known, set(point_keys(evidence.pending)))
 
 
-class _Run:
+class _ReplayedMethod:
     """An optimizer that is told whichever of its points are known. It can always be rebuilt."""
 
     def __init__(self, optimizer: Optimizer, shape: object, free: list[int]) -> None:

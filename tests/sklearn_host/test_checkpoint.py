@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import threading
 
 import numpy as np
@@ -16,6 +17,7 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import fbeta_score, make_scorer
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import optim_compat as oc
 from optim_compat._storage.fingerprint import fingerprint
@@ -111,6 +113,8 @@ def penalized(model, X, y):
     [
         (Ridge(), SPACES, penalized, 0.01),
         (Ridge(), SPACES, {"first": "r2", "second": penalized}, 0.01),
+        (RandomForestRegressor(5, random_state=0), {"max_depth": [1, 2]}, penalized, 0.01),
+        (make_pipeline(FunctionTransformer(lambda X: X), Ridge()), {}, penalized, 0.01),
         (RandomForestRegressor(5), {"max_depth": [1, 2]}, penalized, 9),
     ],
 )
@@ -159,6 +163,14 @@ def test_a_file_without_scores_does_not_bind_a_mended_search(new_search):
         (lambda text: "my notes", "not the checkpoint of a search"),
         (lambda text: text.replace('"format": 2', '"format": 3'), "newer version"),
         (lambda text: text + "{}\n", "Line 3 .* is damaged"),
+        (
+            lambda text: re.sub(r'"points": \[\[[^,]+', '"points": [[null', text),
+            "Line 2 .* damaged",
+        ),
+        (
+            lambda text: re.sub(r'"points": \[\[[^,]+', '"points": [[1e999', text),
+            "Line 2 .* damaged",
+        ),
     ],
 )
 def test_a_file_that_cannot_be_read_is_left_alone(new_search, edit, message):
@@ -167,6 +179,12 @@ def test_a_file_that_cannot_be_read_is_left_alone(new_search, edit, message):
     with pytest.raises(ValueError, match=message):
         new_search().fit(X, y)
     assert path.read_text() == text
+
+
+def test_whole_numbers_may_have_been_rewritten_as_floats(new_search):
+    first = new_search(n_iter=4).fit(X, y)
+    first.checkpoint.write_text(first.checkpoint.read_text().replace('"given": 0', '"given": 0.0'))
+    assert outcome(new_search(n_iter=4).fit(X, y)) == outcome(first)
 
 
 def test_a_path_in_use_or_without_a_folder_is_refused_before_any_fit(new_search, tmp_path):

@@ -25,9 +25,9 @@ def sizes(monkeypatch):
     """The sizes of the batches that have been evaluated."""
     found, evaluate = [], Validation.evaluate
 
-    def noted(self, parallel, jobs, *others):
-        found.append(len({number for number, _, _ in jobs}))
-        return evaluate(self, parallel, jobs, *others)
+    def noted(self, parallel, planned, *others):
+        found.append(len({number for number, _, _ in planned}))
+        return evaluate(self, parallel, planned, *others)
 
     monkeypatch.setattr(Validation, "evaluate", noted)
     return found

@@ -10,7 +10,7 @@ from .evidence import Evidence
 from .pareto import is_on_front, open_boxes
 from .values import ValueModel
 
-DOUBT = 1.35  # a kernel fitted to the same few points is surer of itself than it should be
+DEVIATION_FACTOR = 1.35  # a kernel fitted to few points is surer of itself than it should be
 LEAST_GAIN = 0.03  # standard deviations; on a plateau, a smaller gain counts as none
 REFERENCE_MARGIN = 0.3  # standard deviations past the front's ends; more favours those ends
 _HOPELESS = -1e5  # standard deviations; further out, the logarithm's argument is rounding
@@ -33,7 +33,7 @@ class ValueImprovement:
 
     def __call__(self, points: Array) -> Array:
         mean, deviation = self._process.predict(points)
-        return log_expected_improvement(self._best - mean, DOUBT * deviation)
+        return log_expected_improvement(self._best - mean, DEVIATION_FACTOR * deviation)
 
 
 class FrontImprovement:
@@ -61,7 +61,7 @@ class FrontImprovement:
         gains = np.ones((len(self._lower), len(points)))
         for axis, process in enumerate(self._processes):
             mean, deviation = process.predict(points)
-            deviation *= DOUBT
+            deviation *= DEVIATION_FACTOR
             z = (self._edges[:, axis, np.newaxis] - mean) / deviation
             below = deviation * (z * ndtr(z) + _DENSITY * np.exp(-(z**2) / 2))
             below[0] = 0

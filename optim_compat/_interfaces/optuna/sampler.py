@@ -37,7 +37,7 @@ _ATTEMPTS = 4  # at a plan that no other process has; each is far less likely to
 
 
 @dataclass
-class _Course:
+class _CachedPlan:
     """A trial's plan, as it is `stored`, the `others` it allows for, and the names `kept` to."""
 
     stored: object
@@ -117,18 +117,18 @@ class DirectSampler(BaseSampler):
         if not search_space:
             return {}
         wanted = {name: range_of(each) for name, each in search_space.items()}
-        # The thread's latest course is only a cache of what the study holds.
-        course: _Course | None = getattr(self._per_thread, "course", None)
-        if (stored := stored_plan(trial)) is None or course is None or course.stored != stored:
-            course = _Course(stored, TrialPlan(read_plan(trial)))
-        given = settings_of(trial, course.kept)
-        if course.plan.offers(wanted) and course.plan.foresaw(given):
-            course.kept.update(given)
+        # The thread's latest plan is only a cache of what the study holds.
+        cached: _CachedPlan | None = getattr(self._per_thread, "cached", None)
+        if (stored := stored_plan(trial)) is None or cached is None or cached.stored != stored:
+            cached = _CachedPlan(stored, TrialPlan(read_plan(trial)))
+        given = settings_of(trial, cached.kept)
+        if cached.plan.offers(wanted) and cached.plan.foresaw(given):
+            cached.kept.update(given)
         else:
             with self._lock:
-                course = self._replan(study, trial, wanted, course)
-        self._per_thread.course = course
-        planned = course.plan.settings
+                cached = self._replan(study, trial, wanted, cached)
+        self._per_thread.cached = cached
+        planned = cached.plan.settings
         return {name: value_of(each, planned[name].number) for name, each in search_space.items()}
 
     def sample_independent(
@@ -145,7 +145,7 @@ class DirectSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         """Record what ``constraints_func`` says of a trial that is complete or pruned."""
-        self._per_thread.course = None
+        self._per_thread.cached = None
         if self._constraints_func is None or state not in (TrialState.COMPLETE, TrialState.PRUNED):
             return
         constraints = None  # as Optuna's samplers record it if the function fails
@@ -172,18 +172,18 @@ class DirectSampler(BaseSampler):
         DirectSampler.__init__(self, **state["arguments"])
 
     def _replan(
-        self, study: Study, frozen: FrozenTrial, wanted: Mapping[str, Range], course: _Course
-    ) -> _Course:
+        self, study: Study, frozen: FrozenTrial, wanted: Mapping[str, Range], cached: _CachedPlan
+    ) -> _CachedPlan:
         trial = own_trial(study, frozen)
         trial = trial._replace(
             intended={n: x for n, x in trial.intended.items() if n not in wanted}
         )
-        others, plan = course.others, None
-        if others is not None and wanted.keys() <= course.plan.settings.keys():
-            plan = _beside(others, revise, course.plan, trial, wanted)
+        others, plan = cached.others, None
+        if others is not None and wanted.keys() <= cached.plan.settings.keys():
+            plan = _beside(others, revise, cached.plan, trial, wanted)
         if others is None or plan is None:
             others = self._reader.other_trials(study, frozen)
-            plan = extend(course.plan, others, trial, wanted)
+            plan = extend(cached.plan, others, trial, wanted)
         for attempt in range(_ATTEMPTS):
             if attempt or plan is None:
                 plan = _beside(others, self._planner.plan, others, trial, wanted, attempt)
@@ -199,7 +199,7 @@ class DirectSampler(BaseSampler):
                 time.sleep(_PAUSE_AFTER_A_CLASH * (attempt + 1))
                 others = self._reader.other_trials(study, frozen)
         assert plan is not None
-        return _Course(stored, plan, others)
+        return _CachedPlan(stored, plan, others)
 
 
 def _beside(others: Sequence[Trial], planning: Callable[..., Any], *args: Any) -> Any:

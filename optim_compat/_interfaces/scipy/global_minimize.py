@@ -18,7 +18,7 @@ from ..._run.settings import read_settings
 from .global_arguments import EVOLUTION, SHGO, GlobalArguments
 from .global_callback import GlobalCallback
 from .global_polish import polish_result
-from .global_population import AutoFromPopulation, Population
+from .global_population import AutoFromPopulation, BestPoints
 
 
 def global_minimize(
@@ -105,7 +105,7 @@ def global_minimize(
     )
 
     pace, convergence = given.pace(space.dim, solver), 0.0
-    population = Population(given.population_size(space.dim))
+    population = BestPoints(given.population_size(space.dim))
 
     def on_iteration(driver: Driver) -> None:
         nonlocal convergence

@@ -31,7 +31,7 @@ class AutoFromPopulation(Auto):
         return (yield from super().search())
 
 
-class Population:
+class BestPoints:
     """The best distinct feasible points, up to `size` of them."""
 
     def __init__(self, size: float) -> None:

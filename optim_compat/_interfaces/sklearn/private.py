@@ -8,7 +8,7 @@ from sklearn.base import _fit_context
 from sklearn.model_selection import RandomizedSearchCV
 from sklearn.model_selection._validation import _fit_and_score
 
-Fit = dict[str, Any]
+FoldFit = dict[str, Any]
 """One candidate on one fold: ``fit_error``, ``fit_time``, ``score_time``, ``test_scores`` and
 perhaps ``train_scores``. Scores are a number, or a dict of them by metric. If scoring raised an
 error, ``unscored`` lists the metrics that have ``error_score`` for a test score."""
@@ -57,7 +57,7 @@ def root_task(search: RandomizedSearchCV, subtasks: int) -> Any:
     return search._init_callback_context(max_subtasks=subtasks)
 
 
-def fit_and_score(estimator: Any, X: Any, y: Any, error_score: Any, **arguments: Any) -> Fit:
+def fit_and_score(estimator: Any, X: Any, y: Any, error_score: Any, **arguments: Any) -> FoldFit:
     """Fit and score on one fold as all searches do, with their messages and callbacks."""
     marked = error_score if error_score == "raise" else _ErrorScore(error_score)
     fit = dict(_fit_and_score(estimator, X, y, return_times=True, error_score=marked, **arguments))
@@ -66,7 +66,7 @@ def fit_and_score(estimator: Any, X: Any, y: Any, error_score: Any, **arguments:
 
 
 def format_results(
-    search: RandomizedSearchCV, candidates: list[dict[str, Any]], fits: Sequence[Fit]
+    search: RandomizedSearchCV, candidates: list[dict[str, Any]], fits: Sequence[FoldFit]
 ) -> dict[str, Any]:
     """Return ``cv_results_``, given each candidate's fits in turn."""
     return dict(search._format_results(candidates, len(fits) // len(candidates), fits))

@@ -12,10 +12,10 @@ from sklearn.exceptions import FitFailedWarning
 from ..._core import checks
 from . import private
 from .candidates import Candidate
-from .private import Fit, by_metric
+from .private import FoldFit, by_metric
 
 
-def measured_scores(fit: Fit) -> dict[str, float]:
+def measured_scores(fit: FoldFit) -> dict[str, float]:
     """Return a fit's test scores, with NaN for a failure to fit or to score."""
     return {
         name: math.nan if fit["fit_error"] or name in fit.get("unscored", ()) else float(score)
@@ -23,7 +23,7 @@ def measured_scores(fit: Fit) -> dict[str, float]:
     }
 
 
-def steering_score(fit: Fit, refit: Any) -> float:
+def steering_score(fit: FoldFit, refit: Any) -> float:
     """Return the measured score of the metric that `refit` names, or else of the first."""
     scores = measured_scores(fit)
     if isinstance(fit["test_scores"], dict) and refit is not False and not callable(refit):
@@ -36,7 +36,7 @@ def steering_score(fit: Fit, refit: Any) -> float:
     return next(iter(scores.values()))
 
 
-def report_failures(fits: Sequence[Fit], error_score: float | str) -> None:
+def report_failures(fits: Sequence[FoldFit], error_score: float | str) -> None:
     """Sum up the failed fits in one warning, or in an error if there are no others."""
     errors = Counter(fit["fit_error"] for fit in fits if fit["fit_error"] is not None)
     details = "To debug them, set error_score='raise'.\n" + "".join(
@@ -54,7 +54,7 @@ def report_failures(fits: Sequence[Fit], error_score: float | str) -> None:
 
 
 def cv_results(
-    search: Any, candidates: list[Candidate], fits: Sequence[Sequence[Fit]], n_folds: int
+    search: Any, candidates: list[Candidate], fits: Sequence[Sequence[FoldFit]], n_folds: int
 ) -> dict[str, Any]:
     """Return the table of the candidates, given the `fits` of each on the folds that it ran."""
     # scikit-learn wants every fold, and would warn of NaN. So the last fit stands in at first.
@@ -77,7 +77,7 @@ def cv_results(
     return results
 
 
-def _with_error_scores(fits: Sequence[Fit], search: Any) -> list[Fit]:
+def _with_error_scores(fits: Sequence[FoldFit], search: Any) -> list[FoldFit]:
     """Put ``error_score`` for each failure. Only a fit that was scored can name the metrics."""
     value = np.nan if search.error_score == "raise" else search.error_score
     metrics = next((each for fit in fits if isinstance(each := fit["test_scores"], dict)), None)

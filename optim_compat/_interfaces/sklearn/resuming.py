@@ -1,9 +1,11 @@
 """Whether the scores in a checkpoint are those of this search."""
 
+import contextlib
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import cloudpickle
 import joblib
 import numpy as np
 from sklearn.base import clone
@@ -12,7 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from ..._storage.fingerprint import fingerprint
 from . import private
 from .candidates import Alternatives, Candidate
-from .private import Fit
+from .private import FoldFit
 from .results import measured_scores
 from .validation import Validation
 
@@ -48,7 +50,9 @@ def subject(
     return {name: fingerprint(part) for name, part in parts.items()}
 
 
-def confirm_score(search: Any, validation: Validation, candidate: Candidate, stored: Fit) -> None:
+def confirm_score(
+    search: Any, validation: Validation, candidate: Candidate, stored: FoldFit
+) -> None:
     """Fit a stored candidate to the first fold again, and refuse the file if its score has changed.
 
     Fingerprints miss such things as a global variable. If the score differs, further fits show
@@ -87,10 +91,10 @@ def _refit(estimator: Any, arguments: dict[str, Any]) -> tuple[dict[str, float],
     values = estimator.get_params().items()
     estimator.set_params(**{k: None for k, v in values if isinstance(v, np.random.RandomState)})
     scores = measured_scores(private.fit_and_score(estimator, **arguments | {"parameters": {}}))
-    try:
-        return scores, joblib.hash(estimator)
-    except Exception:  # it cannot be pickled, so it has to pass for random
-        return scores, object()
+    for content in (lambda: estimator, lambda: cloudpickle.dumps(estimator)):  # if it has lambdas
+        with contextlib.suppress(Exception):
+            return scores, joblib.hash(content())
+    return scores, object()  # it cannot be pickled, so it has to pass for random
 
 
 def _could_be_among(score: float, others: Sequence[float], n_rows: float) -> bool:

@@ -21,7 +21,7 @@ from ..._tuning.racing import FoldScores
 from ..._tuning.tuner import Tuner
 from .candidates import Alternatives, Candidate, Candidates
 from .names import check_names
-from .private import Fit
+from .private import FoldFit
 from .results import steering_score
 from .resuming import confirm_score, subject
 from .validation import Validation
@@ -42,11 +42,11 @@ class Rounds:
         self._path = read_path(search.checkpoint)
         self._given = _read_initial_params(search.initial_params, self._n_iter)
         self._tried: list[Candidate] = []
-        self._fits: list[list[Fit]] = []
+        self._fits: list[list[FoldFit]] = []
 
     def run(
         self, validation: Validation, params: Mapping[str, Any], root: Any
-    ) -> tuple[list[Candidate], list[list[Fit]]]:
+    ) -> tuple[list[Candidate], list[list[FoldFit]]]:
         """Return all the candidates, and the fits of each. `root` is the callbacks' context."""
         search = self._search
         with contextlib.ExitStack() as stack:
@@ -107,10 +107,10 @@ class Rounds:
                     return
                 if file:
                     file.require_writing()
-                fits: list[list[Fit]] = [[] for _ in batch]
+                fits: list[list[FoldFit]] = [[] for _ in batch]
                 while step := self._next_step(candidates.scores, fits, workers):
-                    jobs = [(len(tried) + index, batch[index], fold) for index, fold in step]
-                    done = validation.evaluate(parallel, jobs, total, task)
+                    planned = [(len(tried) + index, batch[index], fold) for index, fold in step]
+                    done = validation.evaluate(parallel, planned, total, task)
                     for (index, _), fit in zip(step, done, strict=True):
                         fits[index].append(fit)
                 if file:
@@ -118,7 +118,7 @@ class Rounds:
                 self._record(candidates, batch, fits)
 
     def _next_step(
-        self, known: FoldScores, fits: list[list[Fit]], workers: int
+        self, known: FoldScores, fits: list[list[FoldFit]], workers: int
     ) -> list[tuple[int, int]]:
         """Return the fits of a batch to run now, each as a candidate's index and a fold."""
         if self._races:
@@ -126,7 +126,7 @@ class Rounds:
         return [(i, fold) for i, own in enumerate(fits) for fold in range(len(own), known.n_folds)]
 
     def _record(
-        self, candidates: Candidates, batch: list[Candidate], fits: list[list[Fit]]
+        self, candidates: Candidates, batch: list[Candidate], fits: list[list[FoldFit]]
     ) -> None:
         candidates.scores.add(self._steering_scores(fits))
         if self._races:  # the least, as a first fit may include imports and the start of workers
@@ -136,7 +136,7 @@ class Rounds:
         self._tried += batch
         self._fits += fits
 
-    def _steering_scores(self, fits: list[list[Fit]]) -> list[list[float]]:
+    def _steering_scores(self, fits: list[list[FoldFit]]) -> list[list[float]]:
         return [[steering_score(fit, self._search.refit) for fit in own] for own in fits]
 
     def _seed(self, file: SearchCheckpoint | None) -> int:

@@ -11,9 +11,9 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from . import private
 from .candidates import Candidate
-from .private import Fit
+from .private import FoldFit
 
-Job = tuple[int, Candidate, int]
+PlannedFit = tuple[int, Candidate, int]
 """A candidate's number in the search, its parameters, and a fold."""
 
 
@@ -50,12 +50,12 @@ class Validation:
             context.call_on_fit_task_end(estimator=self._search, **at_end)
 
     def evaluate(
-        self, parallel: Parallel, jobs: Sequence[Job], total: float, context: Any
-    ) -> list[Fit]:
-        """Return the fit for each job, in a search of `total` candidates."""
+        self, parallel: Parallel, planned: Sequence[PlannedFit], total: float, context: Any
+    ) -> list[FoldFit]:
+        """Return the fit for each of `planned`, in a search of `total` candidates."""
         search, count = self._search, len(self.folds)
         tasks = []
-        for number, candidate, fold in jobs:
+        for number, candidate, fold in planned:
             arguments = self.arguments(candidate, fold) | {
                 "return_train_score": search.return_train_score,
                 "verbose": search.verbose,
