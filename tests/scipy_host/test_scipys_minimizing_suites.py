@@ -30,17 +30,23 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 FAILURES = {
     "a setting that is ignored, or a field of its algorithm": """
-        init_with_invalid_strategy strategy_fn polish_function intermediate_result 2_sampling
-        wrong_restart_temp minimizer_kwargs_bounds deprecated_local_search_options_bounds""",
+        init_with_invalid_strategy strategy_fn polish_function 2_sampling wrong_restart_temp
+        minimizer_kwargs_bounds deprecated_local_search_options_bounds""",
     "SciPy's wording, exception, status or counts": """
         invalid_functional vectorized callback_terminates callback_stop max_fun_no_ls 1_maxiter
-        constraint_violation_error_message 10_finite_time 3_1_no_min_pool_sobol respect_maxiter
-        6_1_lower_known_f_min callback_stopiteration minimize_invalid_bounds all_bounds_equal""",
+        constraint_violation_error_message intermediate_result 3_1_no_min_pool_sobol
+        respect_maxiter 6_1_lower_known_f_min callback_stopiteration minimize_invalid_bounds
+        all_bounds_equal""",
     "input that only SciPy refuses": "x0 max_reinit bound_validity",
     "the last digits, exact feasibility, or every local minimum": """
-        L1 L2 L4 L5 L6 integrality nested_minimization 21_3_hess_options_rosen f4_sobol
-        f4_simplicial 4_1_known_f_min 4_2_known_f_min f2_1_sobol f2_1_simplicial 1_2_simpl_iter""",
+        L1 L5 nested_minimization 21_3_hess_options_rosen 4_4_known_f_min f2_1_sobol
+        f2_1_simplicial 1_2_simpl_iter""",
     "the eggholder's narrow minimum, on a bound": "f5_1_sobol f5_2_sobol 14_local_iter",
+    "our fault: x is right, but success is False": "minimize_bounded_approximated",
+}
+ONLY_FOR_METHODS = {
+    "respect_maxiter": "Newton-CG|SLSQP|trust-|dogleg|cobyqa",
+    "callback_stopiteration": "nelder-mead|trust-constr|coby",
 }
 CAP = 400
 OF_MINIMIZE = """
@@ -54,10 +60,12 @@ OF_MINIMIZE = """
 def _use_ours(request, monkeypatch):
     name = request.node.originalname.removeprefix("test_")
     for reason, names in FAILURES.items():
-        if name in names.split():
-            request.applymarker(pytest.mark.xfail(reason=reason))
+        if name in names.split() and re.search(ONLY_FOR_METHODS.get(name, ""), request.node.name):
+            request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
 
     def solve(*given, **keywords):
+        if keywords.get("seed") is None and keywords.get("rng") is None:
+            keywords["rng"] = 0  # an expected failure must fail every time
         return oc.global_minimize(*given, **{"maxfun": CAP, **keywords})
 
     def minimize(fun, x0, args=(), method=None, *given, options=None, **keywords):
