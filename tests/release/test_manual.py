@@ -43,7 +43,11 @@ def test_help_names_every_common_option():
 
 def test_docstrings():
     modules = pkgutil.walk_packages(optim_compat.__path__, "optim_compat.")
-    results = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
+    modules = [importlib.import_module(module.name) for module in modules]
+    # For each docstring, doctest checks every file that it has read, which is slow under Wine.
+    results = [
+        doctest.testmod(each) for each in modules if b">>>" in Path(each.__file__).read_bytes()
+    ]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 20
 
