@@ -130,7 +130,8 @@ def holds_a_wave(residuals: Array, times: Array) -> bool:
     if times.shape != residuals.shape or times.size > _MOST_TIMES or not np.ptp(times) > 0:
         return False
     rates = np.arange(1, _RATES_PER_TIME * times.size) * (math.pi / 2 / np.ptp(times))
-    power = np.abs(np.exp(1j * np.outer(rates, times)) @ residuals).max() ** 2
+    phases = np.outer(rates, times)  # a complex exponential would abort the process under Wine
+    power = ((np.cos(phases) @ residuals) ** 2 + (np.sin(phases) @ residuals) ** 2).max()
     return bool(power > math.log(rates.size / _FALSE_ALARMS) * sum_of_squares(residuals))
 
 

@@ -51,7 +51,7 @@ def test_short_floats_in_pandas_count_as_in_an_array(is_table):
     [
         lambda: oc.curve_fit(pytest.fail, T, Y + 1j, [1]),
         lambda: oc.curve_fit(pytest.fail, T, Y + 1j, [1], restarts=0),
-        lambda: oc.curve_fit(lambda t, w: np.exp(1j * w * t), T, Y),
+        lambda: oc.curve_fit(lambda t, w: np.cos(w * t) + 1j * np.sin(w * t), T, Y),
         lambda: oc.least_squares(lambda p: p[0] * Y - 1j, [1]),
     ],
 )

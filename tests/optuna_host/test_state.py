@@ -15,7 +15,7 @@ import optim_compat as oc
 
 PROGRAM = """
 import json, sqlite3, sys, optuna, optim_compat as oc
-from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 
 def storage_at(path):
     def connect():
@@ -25,7 +25,7 @@ def storage_at(path):
 
     if path.endswith(".db"):
         return optuna.storages.RDBStorage(f"sqlite:///{path}", {"creator": connect})
-    return JournalStorage(JournalFileBackend(path))
+    return JournalStorage(JournalFileBackend(path, JournalFileOpenLock(path)))  # for Windows
 
 def conditional(trial):
     value = trial.suggest_float("z", 1e-3, 1, log=True)

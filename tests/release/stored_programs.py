@@ -53,7 +53,9 @@ def objective(trial):
 
 
 def open_study(path, sampler):
-    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(path)))
+    journal = optuna.storages.journal
+    lock = journal.JournalFileOpenLock(str(path))  # the default one fails on Windows
+    storage = optuna.storages.JournalStorage(journal.JournalFileBackend(str(path), lock))
     return optuna.create_study(
         storage=storage, sampler=sampler, study_name="sample", load_if_exists=True
     )
