@@ -4,6 +4,8 @@ The header has the ``format``, the ``seed``, the ``folds``, and the ``subject``:
 each thing that the scores depend on. A batch has the ``points`` that were proposed for it, with
 null for an absent parameter, how many ``given`` candidates came before them, and each
 candidate's ``fits``, fold by fold. A candidate that a race dropped has fewer fits than folds.
+If a race ran further folds of earlier candidates, ``revived`` has each fit after its candidate's
+number.
 """
 
 import base64
@@ -35,6 +37,7 @@ class StoredBatch(NamedTuple):
     given: int
     points: Array
     fits: list[list[dict[str, Any]]]
+    revived: list[tuple[int, dict[str, Any]]]
 
 
 class SearchCheckpoint:
@@ -87,7 +90,8 @@ class SearchCheckpoint:
     def write(self, batch: StoredBatch) -> None:
         """Append a finished batch."""
         points = [[None if x != x else x for x in point] for point in batch.points.tolist()]
-        self._write(given=batch.given, points=points, fits=batch.fits)
+        more = {"revived": batch.revived} if batch.revived else {}
+        self._write(given=batch.given, points=points, fits=batch.fits, **more)
 
     def close(self) -> None:
         """Release the file."""
@@ -104,7 +108,10 @@ class SearchCheckpoint:
                 entry = parse(line)
                 if index > 0:
                     points = _read_points(entry["points"])
-                    self.batches.append(StoredBatch(int(entry["given"]), points, entry["fits"]))
+                    revived = [(int(row), fit) for row, fit in entry.get("revived", ())]
+                    self.batches.append(
+                        StoredBatch(int(entry["given"]), points, entry["fits"], revived)
+                    )
                 elif (stored := entry["format"]) <= _FORMAT:
                     self.seed = int(entry["seed"])
                     self._subject = {"race": fingerprint(False), **entry["subject"]}

@@ -4,85 +4,89 @@ Folds differ in difficulty far more than good candidates differ from each other.
 always compared with the leader on the same folds.
 """
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
+from scipy.special import ndtri
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Indices
 
-# In standard errors, so a candidate that is as good as the leader passes four tests in five. With
-# no margin, a leader that was lucky on the first fold would never be overtaken.
-MARGIN = 0.84
+# Of n candidates, one that is as good as the leader fails a test with a chance of this over n. A
+# short search cannot afford doubt, and a long one must not lose its best candidate to one fold.
+FALSE_DROPS = 2
+MAX_RISK = 0.2  # with more, a leader that was lucky on the first fold is seldom overtaken
 RUNNERS_UP = 5  # enough for a steady median, and few enough to resemble a candidate that might win
 
 
 class FoldScores:
-    """The scores of the finished candidates. Higher is better, and NaN is a failure."""
+    """The candidates' scores on the folds that they have run, which are always the first ones.
+
+    Higher is better, and NaN is a failure.
+    """
 
     def __init__(self, n_folds: int) -> None:
-        self.n_folds = n_folds
+        self._n_folds = n_folds
         self._scores = np.empty((0, n_folds))
-        self._counts: list[int] = []
-        self._estimates: list[float] = []
+        self._counts: Indices = np.empty(0, np.intp)
 
     def __len__(self) -> int:
         return len(self._counts)
 
-    @np.errstate(over="ignore", invalid="ignore")
-    def add(self, batch: Sequence[Sequence[float]]) -> None:
-        """Take each candidate's scores on the folds that it ran, which are the first ones."""
-        padded = [[*scores, *[math.nan] * (self.n_folds - len(scores))] for scores in batch]
-        self._scores = np.vstack([self._scores, *padded])
-        self._counts += map(len, batch)
-        # A dropped candidate would have stayed as far behind the leader as it was.
-        for leader in self._ranked()[:1] if batch else ():
-            self._estimates += [leader.mean() + _lead(scores, leader) for scores in batch]
-        self._estimates += [math.nan] * (len(self) - len(self._estimates))
+    def add_candidates(self, count: int) -> None:
+        """Make room for candidates that have run no fold yet."""
+        self._scores = np.vstack([self._scores, np.full((count, self._n_folds), np.nan)])
+        self._counts = np.append(self._counts, np.zeros(count, np.intp))
+
+    def enter(self, row: int, score: float) -> None:
+        """Take a candidate's score on its next fold."""
+        self._scores[row, self._counts[row]] = score
+        self._counts[row] += 1
 
     @np.errstate(over="ignore", invalid="ignore")
     def losses(self) -> Array:
         """Return each candidate's negated mean, less the folds on which all of them have failed."""
         works = (self._scores > -np.inf).any(axis=0)
-        means = self._scores[:, works].mean(axis=1) if works.any() else math.nan
-        return -np.where(np.equal(self._counts, self.n_folds), means, self._estimates)
+        means = self._scores[:, works].mean(axis=1) if works.any() else np.full(len(self), np.nan)
+        for leader in self._ranked()[:1]:  # a dropped candidate would have stayed as far behind
+            dropped = self._counts < self._n_folds
+            means[dropped] = leader.mean() + self._leads(leader)[dropped]
+        return np.asarray(-means)
 
-    def next_fits(self, batch: Sequence[Sequence[float]], workers: int) -> list[tuple[int, int]]:
-        """Return the candidates and folds to fit next, given a batch's scores so far.
+    def all_fits(self) -> list[tuple[int, int]]:
+        """Return the candidate and the fold of every fit that has not been run."""
+        return self._fits_of(np.flatnonzero(self._counts < self._n_folds))
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def next_fits(self, workers: int, first_row: int = 0) -> list[tuple[int, int]]:
+        """Return the fits that a race runs next, of the candidates from `first_row` on.
 
         Every candidate gets its first fold. After that, each step only just fills the workers, so
-        that a new leader is known before time is spent on the others.
+        that a new leader is known before time is spent on the others. A dropped candidate comes
+        back if the margin has grown enough, or if a new leader is weaker on its folds.
         """
-        survivors = self._survivors(batch)
-        fits = [(i, fold) for i in survivors for fold in range(len(batch[i]), self.n_folds)]
-        fits.sort(key=lambda fit: fit[1] - len(batch[fit[0]]))
-        return fits[: max(workers, sum(not scores for scores in batch))]
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def _survivors(self, batch: Sequence[Sequence[float]]) -> list[int]:
-        """Return which candidates of a batch need more folds, the most promising first."""
-        ranked = self._ranked(*(scores for scores in batch if len(scores) == self.n_folds))
-        running = [index for index, scores in enumerate(batch) if len(scores) < self.n_folds]
-        if len(ranked) and any(batch[index] for index in running):
+        counts, ranked = self._counts, self._ranked()
+        is_running = (counts < self._n_folds) & (np.arange(len(self)) >= first_row)
+        leads = self._scores[:, 0]
+        if len(ranked) and self._n_folds > 1:
             leader, others = ranked[0], ranked[1 : RUNNERS_UP + 1]
             # How much a difference from the leader varies by fold. One candidate's few folds
             # could not tell.
             scatter = np.median(np.std(leader - others if len(others) else [leader], 1, ddof=1))
-            running = [
-                index
-                for index in running
-                if not (count := len(batch[index]))
-                or _lead(batch[index], leader)
-                >= -MARGIN * scatter * math.sqrt(1 / count - 1 / self.n_folds)
-            ]
-        return sorted(running, key=lambda index: -np.fmax(sum(batch[index][:1]), -np.inf))
+            errors = scatter * np.sqrt(1 / counts - 1 / self._n_folds)
+            leads, risk = self._leads(leader), min(FALSE_DROPS / len(self), MAX_RISK)
+            is_running &= (counts == 0) | (leads >= ndtri(risk) * errors)
+        order = np.lexsort((-leads, counts > 0))
+        size = max(workers, np.count_nonzero(counts == 0))
+        fits = self._fits_of(order[is_running[order]][:size])
+        return sorted(fits, key=lambda fit: fit[1] - counts[fit[0]])[:size]
 
-    def _ranked(self, *more: Sequence[float]) -> Array:
+    def _fits_of(self, rows: Indices) -> list[tuple[int, int]]:
+        return [(i, fold) for i in rows.tolist() for fold in range(self._counts[i], self._n_folds)]
+
+    def _ranked(self) -> Array:
         """Return the scores of the candidates that have one on every fold, best first."""
-        scores = np.vstack([self._scores, *more])
-        scores = scores[np.isfinite(scores).all(axis=1)]
+        scores = self._scores[np.isfinite(self._scores).all(axis=1)]
         return scores[np.argsort(-scores.mean(axis=1), kind="stable")]
 
-
-def _lead(scores: Sequence[float], leader: Array) -> float:
-    return float(np.mean(scores - leader[: len(scores)]))
+    def _leads(self, leader: Array) -> Array:
+        """Return how far each candidate is ahead of `leader`, on average over its folds."""
+        has_run = np.arange(self._n_folds) < self._counts[:, np.newaxis]
+        return np.asarray(np.sum(self._scores - leader, axis=1, where=has_run) / self._counts)

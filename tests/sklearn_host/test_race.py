@@ -1,6 +1,5 @@
 """``race=True``: which fits are spared, and what ``cv_results_`` then says."""
 
-import itertools
 import json
 import types
 
@@ -89,15 +88,32 @@ def test_the_default_runs_every_fold_and_has_no_new_column():
     assert Model.fits == 20
 
 
+def add(known, *candidates):
+    known.add_candidates(len(candidates))
+    for row, scores in enumerate(candidates, len(known) - len(candidates)):
+        for score in scores:
+            known.enter(row, score)
+
+
 def test_only_paired_differences_count():
     known = FoldScores(5)
     noise = np.random.default_rng(0).normal(0, 0.01, (6, 5))
-    known.add((EASE + noise).tolist())
+    add(known, *(EASE + noise))
     leader = EASE + noise[noise.mean(axis=1).argmax()]
-    batch = [[leader[0] - 0.1], [leader[0] + 0.1], list(leader[:2] - 1e-4), [np.nan], []]
-    assert sorted(known.next_fits(batch, 3)) == [(1, 1), (2, 2), (4, 0)]
-    known.add(batch[:1])
-    assert known.losses()[-1] == pytest.approx(0.1 - leader.mean(), abs=0.02)
+    add(known, [leader[0] - 0.1], [leader[0] + 0.1], leader[:2] - 1e-4, [np.nan], [])
+    assert known.next_fits(3) == [(10, 0), (7, 1), (8, 2)]
+    assert known.losses()[6] == pytest.approx(0.1 - leader.mean())
+
+
+def test_a_dropped_candidate_comes_back_in_a_longer_search_or_under_a_new_leader():
+    known, other = FoldScores(2), FoldScores(2)
+    for each in (known, other):
+        add(each, [0, 0], [0, -2], [-1.2])  # the standard error is 1
+        assert each.next_fits(1) == []
+    add(known, *[[-99]] * 20)
+    add(other, [-2, 3])
+    assert known.next_fits(1) == other.next_fits(1) == [(2, 1)]
+    assert known.next_fits(1, first_row=3) == []
 
 
 def within_one_deviation(results):
@@ -159,11 +175,25 @@ def test_an_interrupted_race_ends_as_the_unbroken_one(method, tmp_path):
     Model.fits, Model.last_fit = 0, 25
     with pytest.raises(KeyboardInterrupt):
         race(method=method, checkpoint=path)
-    stored = [json.loads(line)["fits"] for line in path.read_text().splitlines()[1:]]
+    lines = map(json.loads, path.read_text().splitlines()[1:])
+    stored = sum(sum(map(len, line["fits"])) + len(line.get("revived", ())) for line in lines)
     resumed = race(method=method, checkpoint=path).cv_results_
     for name in ("n_folds", "mean_test_score", "rank_test_score"):
         np.testing.assert_allclose(resumed[name], whole[name])
-    assert Model.fits == 25 + 1 + whole["n_folds"].sum() - sum(map(len, itertools.chain(*stored)))
+    assert Model.fits == 25 + 1 + whole["n_folds"].sum() - stored
+
+
+def test_the_folds_of_a_revived_candidate_are_stored(tmp_path):
+    def scoring(model, X):  # the first fold disagrees with the others
+        return model.a if X[0, 0] else -model.a
+
+    given = [{"a": a} for a in (0.1, 0.2, 0.3)]
+    arguments = {"scoring": scoring, "checkpoint": tmp_path / "file", "initial_params": given}
+    first = race(n_iter=30, **arguments).cv_results_
+    assert '"revived"' in arguments["checkpoint"].read_text()
+    Model.fits = 0
+    np.testing.assert_equal(race(n_iter=30, **arguments).cv_results_["n_folds"], first["n_folds"])
+    assert Model.fits == 1
 
 
 @pytest.mark.parametrize("racing", [False, True])

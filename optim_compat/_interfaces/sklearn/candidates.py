@@ -130,7 +130,7 @@ class Candidates:
     ----------
     scores, seconds
         What the caller has added of the candidates so far. With `seconds`, the time of one fit of
-        each, the search prefers those that are cheap.
+        each row, the search prefers those that are cheap.
     """
 
     def __init__(
@@ -141,7 +141,7 @@ class Candidates:
         defaults: Mapping[str, Any],
         n_folds: int,
     ) -> None:
-        self.scores, self.seconds = FoldScores(n_folds), list[float]()
+        self.scores, self.seconds = FoldScores(n_folds), dict[int, float]()
         self._alternatives, self._tuner = alternatives, tuner
         distinct = {identity(each): dict(each) for each in given}.values()
         self._given = [(each, alternatives.locate(each, defaults)) for each in distinct]
@@ -197,7 +197,7 @@ class Candidates:
         rows = np.array(self._row_of_point, np.intp)
         finished, points = rows < len(self.scores), self._points
         losses = self.scores.losses()[rows[finished]]
-        seconds = np.array(self.seconds)[rows[finished]] if self.seconds else None
+        seconds = np.array([self.seconds[row] for row in rows[finished]]) if self.seconds else None
         limits = np.empty((len(losses), 0))
         return Evidence(points[finished], losses, limits, points[~finished], seconds)
 

@@ -65,8 +65,11 @@ class Rounds:
             if file:
                 described = subject(search, validation, params, alternatives)
                 validation.folds = list(file.begin(described, seed, validation.folds))
-                for given, points, fits in file.batches:
-                    self._record(candidates, candidates.ask_again(given, points), fits)
+                for given, points, fits, revived in file.batches:
+                    first = self._admit(candidates, candidates.ask_again(given, points))
+                    for row, own in zip(range(first, len(self._tried)), fits, strict=True):
+                        self._record(candidates, [(row, fit) for fit in own])
+                    self._record(candidates, revived)
                 if self._tried:
                     best = np.fmin(candidates.scores.losses(), np.inf).argmin()
                     confirm_score(search, validation, self._tried[best], self._fits[best][0])
@@ -93,7 +96,7 @@ class Rounds:
                 amount = f"each candidate, for {search.max_time} seconds"
             resumed = f", after {len(tried)} candidates from the checkpoint" * bool(tried)
             print(f"Fitting {most}{folds} folds for {amount}{resumed}")
-        n_fits = None if search.n_iter is None else left * folds
+        n_fits = None if search.n_iter is None or self._races else left * folds
         task = root and root.subcontext("search", max_subtasks=n_fits, sequential_subtasks=False)
         with (
             validation.task(task, with_data=False),
@@ -107,37 +110,36 @@ class Rounds:
                     return
                 if file:
                     file.require_writing()
-                fits: list[list[FoldFit]] = [[] for _ in batch]
-                while step := self._next_step(candidates.scores, fits, workers):
-                    planned = [(len(tried) + index, batch[index], fold) for index, fold in step]
-                    done = validation.evaluate(parallel, planned, total, task)
-                    for (index, _), fit in zip(step, done, strict=True):
-                        fits[index].append(fit)
+                first, revived = self._admit(candidates, batch), []
+                while step := self._next_fits(candidates.scores, workers, first):
+                    planned = [(row, tried[row], fold) for row, fold in step]
+                    fits = validation.evaluate(parallel, planned, total, task)
+                    done = [(row, fit) for (row, _), fit in zip(step, fits, strict=True)]
+                    self._record(candidates, done)
+                    revived += [(row, fit) for row, fit in done if row < first]
                 if file:
-                    file.write(StoredBatch(given, points, fits))
-                self._record(candidates, batch, fits)
+                    file.write(StoredBatch(given, points, self._fits[first:], revived))
 
-    def _next_step(
-        self, known: FoldScores, fits: list[list[FoldFit]], workers: int
-    ) -> list[tuple[int, int]]:
-        """Return the fits of a batch to run now, each as a candidate's index and a fold."""
-        if self._races:
-            return known.next_fits(self._steering_scores(fits), workers)
-        return [(i, fold) for i, own in enumerate(fits) for fold in range(len(own), known.n_folds)]
+    def _next_fits(self, scores: FoldScores, workers: int, first: int) -> list[tuple[int, int]]:
+        """Return the rows and folds to fit now, in a round whose own rows begin at `first`."""
+        if not self._races:
+            return scores.all_fits()
+        return scores.next_fits(workers, first if time.monotonic() >= self._deadline else 0)
 
-    def _record(
-        self, candidates: Candidates, batch: list[Candidate], fits: list[list[FoldFit]]
-    ) -> None:
-        candidates.scores.add(self._steering_scores(fits))
-        if self._races:  # the least, as a first fit may include imports and the start of workers
-            candidates.seconds += [
-                min(f["fit_time"] + f["score_time"] for f in own) for own in fits
-            ]
+    def _admit(self, candidates: Candidates, batch: list[Candidate]) -> int:
+        """Give each candidate of a batch a row, and return the first."""
+        candidates.scores.add_candidates(len(batch))
         self._tried += batch
-        self._fits += fits
+        self._fits += [[] for _ in batch]
+        return len(self._tried) - len(batch)
 
-    def _steering_scores(self, fits: list[list[FoldFit]]) -> list[list[float]]:
-        return [[steering_score(fit, self._search.refit) for fit in own] for own in fits]
+    def _record(self, candidates: Candidates, fits: list[tuple[int, FoldFit]]) -> None:
+        for row, fit in fits:
+            self._fits[row].append(fit)
+            candidates.scores.enter(row, steering_score(fit, self._search.refit))
+            if self._races:  # the least, as a first fit may include imports and starting workers
+                times = (each["fit_time"] + each["score_time"] for each in self._fits[row])
+                candidates.seconds[row] = min(times)
 
     def _seed(self, file: SearchCheckpoint | None) -> int:
         source = self._search.random_state
