@@ -7,6 +7,7 @@ from .._core.algorithm import Reply
 from .._core.arrays import Array
 from .._core.ordering import Rank, best_first, rank
 
+FARTHEST = 1e100  # in unit coordinates; no unbounded variable goes beyond it
 SIGNIFICANT = 1e-11  # a smaller relative difference in value may be the arithmetic's rounding
 GAIN = 2  # errors, by which a check or a step of an integer must lower the value
 _LESS_VIOLATED = 1e-3  # the relative fall in violation that counts
@@ -20,6 +21,8 @@ class Solution(NamedTuple):
     violation: float = math.inf
     converged: bool = False
     """Whether the search came to rest there, rather than giving up."""
+    is_certain: bool = False
+    """Whether its models also describe the minimum well."""
     is_flat: bool = False
     """Whether it last saw no slope at all, as on a step of the function."""
     noise: float = 0.0
@@ -28,8 +31,10 @@ class Solution(NamedTuple):
     """Whether that error is more than the rounding that the digits show."""
     doubt: float = 0.0
     """The error of `fun` if it is an estimate, and 0 if it is the value that was returned."""
-    constraint_spacing: float = 0.0
-    """The coarsest rounding or noise of a constraint that is at its limit."""
+    outputs: Array | None = None
+    """The value and the residuals of the constraints, if the search kept them."""
+    errors: Array | None = None
+    """Their rounding or noise, which is 0 for those that are exact; None if all are."""
 
     @property
     def rank(self) -> Rank:
@@ -51,15 +56,19 @@ class Solution(NamedTuple):
         return self.fun < other.fun - margin
 
     @classmethod
-    def best_of(cls, points: Array, reply: Reply) -> "Solution":
+    def best_of(cls, points: Array, reply: Reply, outputs: Array | None = None) -> "Solution":
         """Return the best point of a request."""
         row = 0 if len(points) == 1 else best_first(reply.fun, reply.violation)[0]
-        return cls(points[row].copy(), float(reply.fun[row]), float(reply.violation[row]))
+        fun, violation = float(reply.fun[row]), float(reply.violation[row])
+        return cls(
+            points[row].copy(), fun, violation, outputs=None if outputs is None else outputs[row]
+        )
 
 
 class Derivatives(NamedTuple):
     """Estimates at a point, over the real variables and in unit coordinates."""
 
-    gradient: Array
+    slopes: Array
+    """A row for each output."""
     inverse_hessian: Array | None
     """None unless the curvature is known and positive."""

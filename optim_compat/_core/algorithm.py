@@ -112,8 +112,9 @@ class Problem:
     """How many points can be evaluated at once."""
     observe: Callable[[], tuple[Array, Reply, Array]]
     """Returns every finished point (the skipped last), the reply for them, and the pending."""
-    recall: Callable[[Array], Reply]
-    """Answers, with no evaluation, for as many leading rows of points as are known."""
+    recall: Callable[..., Reply]
+    """Answers, with no evaluation, for as many leading rows of points as are known. It may also
+    be given a `Need`."""
     count: Callable[[], int]
     """Returns how many distinct points have been tried."""
     asynchronous: bool = False
@@ -138,6 +139,8 @@ class Algorithm(abc.ABC):
     name: ClassVar[str]
     needs_bounds: ClassVar[bool] = True
     takes_equalities: ClassVar[bool] = False
+    moves_by_ratio: ClassVar[bool] = False
+    """Whether positive variables with wide bounds get logarithmic coordinates."""
     can_forget: ClassVar[bool] = False
     """Whether it takes ``keep_history=False``."""
     stateless: ClassVar[bool] = False

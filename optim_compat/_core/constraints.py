@@ -44,6 +44,8 @@ class _Constraint(NamedTuple):
     lower: Array
     upper: Array
     keep_feasible: Mask
+    matrix: Any
+    """None unless it is linear."""
 
 
 class _Layout(NamedTuple):
@@ -114,6 +116,17 @@ class System:
         offsets, split = self._layout.signs * self._layout.limits, self._layout.n_inequalities
         return offsets[:split], offsets[split:]
 
+    def signs(self) -> list[Array]:
+        """Return the signs of the inequalities, and of the equalities."""
+        return np.split(self._layout.signs, [self._layout.n_inequalities])
+
+    def rows(self) -> tuple[list[tuple[str, int]], ...]:
+        """Return the constraint and place of every row, of each inequality and of each equality."""
+        sizes = self._sizes or [constraint.lower.size for constraint in self._all]
+        rows = [(c.name, i) for c, size in zip(self._all, sizes, strict=True) for i in range(size)]
+        used, split = [rows[i] for i in self._layout.rows], self._layout.n_inequalities
+        return rows, used[:split], used[split:]
+
     def layout(self, returned: Sequence[Array]) -> _Layout:
         """Return where the residuals come from. The first call fixes the numbers of values."""
         if (sizes := tuple(values.size for values in returned)) != self._sizes:
@@ -164,16 +177,49 @@ class Constraints:
             c.name for c in given if ((c.lower == c.upper) & c.keep_feasible).any()
         ]
         self.has_jacobian = all(c.jac is not None for c in given)
-        is_special = [c.jac is not None or c.keep_feasible.any() for c in given]
-        self.are_opaque = bool(given) and not (any(is_special) or self.equality_names)
-        """Whether there are some, and all are inequalities of unknown form that may be crossed."""
+        matrices = [c.matrix for c in given if c.matrix is not None]
+        self.in_linear_rows: Mask = (
+            sum((np.ravel(abs(a).sum(axis=0)) for a in matrices), np.zeros(n_variables)) > 0
+        )
+        """Which variables a `LinearConstraint` has a coefficient for."""
+        self._given = given
 
     def __len__(self) -> int:
         return self._count
 
     def offsets(self) -> Array:
-        """Return what turns a reply's residuals back into what was returned, up to its sign."""
+        """Return what turns the value and a reply's residuals back into what was returned."""
         declared, outputs = self.declared.offsets(), self.outputs.offsets()
+        return np.concatenate([[0.0], declared[0], outputs[0], declared[1], outputs[1]])
+
+    @property
+    def n_equalities(self) -> int:
+        """How many rows are equalities, once the constraints have been called."""
+        return self.declared.offsets()[1].size + self.outputs.offsets()[1].size
+
+    def rows(self) -> tuple[list[tuple[str, int]], Indices]:
+        """Return each row's constraint and place, in the order given, and each residual's row."""
+        declared, outputs = self.declared.rows(), self.outputs.rows()
+        order = {constraint.name: i for i, constraint in enumerate(self._given)}
+        rows = sorted(declared[0] + outputs[0], key=lambda row: order[row[0]])
+        places = {row: i for i, row in enumerate(rows)}
+        of_residuals = declared[1] + outputs[1] + declared[2] + outputs[2]
+        return rows, np.array([places[row] for row in of_residuals], dtype=np.intp)
+
+    def linear_residuals(self) -> tuple[Indices, Array]:
+        """Return which residuals come from a `LinearConstraint`, and a row of slopes for each."""
+        rows, of_residuals = self.rows()
+        matrices = {c.name: c.matrix for c in self._given if c.matrix is not None}
+        linear = [i for i, row in enumerate(of_residuals) if rows[row][0] in matrices]
+        slopes = np.zeros((len(linear), self.in_linear_rows.size))
+        for slope, row in zip(slopes, of_residuals[linear], strict=True):
+            entries = matrices[rows[row][0]][[rows[row][1]]]
+            slope[:] = entries.toarray() if sparse.issparse(entries) else entries
+        return np.array(linear, dtype=np.intp), self.signs()[linear, None] * slopes
+
+    def signs(self) -> Array:
+        """Return the derivative of each residual with respect to what was returned."""
+        declared, outputs = self.declared.signs(), self.outputs.signs()
         return np.concatenate([declared[0], outputs[0], declared[1], outputs[1]])
 
     def call(self, x: Array) -> list[Array]:
@@ -321,13 +367,14 @@ def _read(name: str, given: Any, n_variables: int) -> _Constraint:
         given = LinearConstraint(np.eye(n_variables), given.lb, given.ub, given.keep_feasible)
     args: tuple[Any, ...] = ()
     limits: tuple[Any, Any, Any]
+    matrix: Any = None
     if isinstance(given, Mapping):
         kind = checks.choice(f"'type' in {name},", given.get("type"), ("ineq", "eq"))
         fun, jac, own_args = given.get("fun"), given.get("jac"), given.get("args", ())
         args = _read_args(fun, own_args)
         limits = (0.0, np.inf if kind == "ineq" else 0.0, False)
     elif isinstance(given, LinearConstraint):
-        matrix = given.A if sparse.issparse(given.A) else np.asarray(given.A)
+        matrix = sparse.csr_array(given.A) if sparse.issparse(given.A) else np.asarray(given.A)
         if matrix.shape[1] != n_variables:
             raise ValueError(
                 f"The matrix of {name} has {matrix.shape[1]} columns; give it one per variable "
@@ -357,4 +404,5 @@ def _read(name: str, given: Any, n_variables: int) -> _Constraint:
         )
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError(f"No value lies within the limits of {name}, {lower} to {upper}.")
-    return _Constraint(name, fun, jac if callable(jac) else None, args, lower, upper, keep != 0)
+    jac = jac if callable(jac) else None
+    return _Constraint(name, fun, jac, args, lower, upper, keep != 0, matrix)

@@ -20,15 +20,16 @@ class Space:
 
     Algorithms see only the `dim` free variables, in unit coordinates. A bounded variable runs
     from 0 to 1, and an integer one gives each of its values an equal share of that interval.
-    An open variable is 0 at the start, and one unit of it is ``max(abs(x0), 1)``.
+    An open variable is 0 at the start, and one unit of it is ``max(abs(x0), 1)``. After
+    `use_logarithms`, the coordinate of some variables is linear in their logarithm.
 
     Attributes
     ----------
     lower, upper, integrality, free, x0
         One entry per variable of the user's, in the user's units; `x0` may be None.
     origin, scale
-        One entry per free variable: ``x = origin + scale * u``, before rounding.
-    unit_lower, unit_upper, centre, open, integer
+        One entry per free variable: ``origin + scale * u`` is `x` unrounded, or its logarithm.
+    unit_lower, unit_upper, centre, open, integer, logarithmic
         One entry per free variable, in unit coordinates.
     size
         The number of points in the space; infinite with a real variable.
@@ -55,19 +56,33 @@ class Space:
         self._has_integers = bool(self.integer.any())
         self._finite_lower = np.maximum(self.lower[self.free], -_LARGEST)
         self._finite_upper = np.minimum(self.upper[self.free], _LARGEST)
+        self.use_logarithms(False)
+        is_finite = self.integer.all() and not self.open.any()
+        self.size: float = math.prod(map(int, self.scale)) if is_finite else math.inf
+
+    def use_logarithms(self, wanted: Mask | bool) -> None:
+        """Give a logarithmic coordinate to those wanted variables that are real and positive."""
+        lower, upper = self.lower[self.free], self.upper[self.free]
+        wanted = np.broadcast_to(wanted, self.free.shape)[self.free]
+        self.logarithmic = logs = wanted & (lower > 0) & ~self.open & ~self.integer
+        self._has_logarithms = bool(logs.any())
+        self.origin[logs] = np.log(lower[logs])
+        self.scale[logs] = np.log(upper[logs]) - self.origin[logs]
         # NumPy takes a much faster path for a single point if the shapes match.
         self._mapping = tuple(
             row[None] for row in (self.scale, self.origin, self._finite_lower, self._finite_upper)
         )
         self._anchors: list[tuple[Array, Array]] = []
         self.anchor(np.where(np.isfinite(self.upper), self.upper, self.lower.clip(min=0)))
-        is_finite = self.integer.all() and not self.open.any()
-        self.size: float = math.prod(map(int, self.scale)) if is_finite else math.inf
+        if self._has_logarithms:
+            self.anchor(np.where(np.isfinite(self.lower), self.lower, self.upper.clip(max=0)))
 
     def to_user(self, points: Array) -> Array:
         """Map rows of unit coordinates to new full-length points inside the bounds."""
         scale, origin, lower, upper = self._mapping
         x = points * scale + origin
+        if self._has_logarithms:
+            np.exp(x, out=x, where=self.logarithmic)
         if self._has_integers:
             x[:, self.integer] = np.rint(x[:, self.integer]) + 0.0
         for unit, exact in self._anchors:
@@ -78,7 +93,17 @@ class Space:
 
     def to_unit(self, x: Array) -> Array:
         """Map full-length points, one or rows of them, to unit coordinates."""
-        return (x[..., self.free] - self.origin) / self.scale
+        x = x[..., self.free]
+        if self._has_logarithms:
+            np.log(x, out=x, where=self.logarithmic)
+        return (x - self.origin) / self.scale
+
+    def units_at(self, point: Array | float) -> Array:
+        """Return the derivative of each free variable with respect to its coordinate."""
+        factors = np.exp(
+            self.origin + self.scale * point, out=np.ones(self.dim), where=self.logarithmic
+        )
+        return np.asarray(self.scale * factors)
 
     def with_fixed(self, rows: Array, fill: Array | float) -> Array:
         """Widen rows over the free variables to full length, unless they have it already."""
@@ -93,6 +118,7 @@ class Space:
         with np.errstate(over="ignore"):
             unit = self.to_unit(x)
             inexact = (unit * self.scale + self.origin != x[self.free]) & ~self.integer
+        inexact |= self.logarithmic
         if inexact.any():
             self._anchors.append((np.where(inexact, unit, np.nan), x[self.free]))
         return unit
@@ -111,9 +137,9 @@ class Space:
         inside = np.isfinite(x) & (x >= self.lower) & (x <= self.upper)
         return np.asarray((inside & ((x == np.rint(x)) | ~self.integrality)).all(axis=1))
 
-    def tolerance(self, default: Array | float) -> Array:
+    def tolerance(self, default: Array | float, at: Array | float = 1.0) -> Array:
         """Return the user's `xtol` in unit coordinates, or else the method's relative default."""
-        return np.full(self.dim, default) if self._xtol is None else self._xtol
+        return np.full(self.dim, default) if self._xtol is None else self._xtol / self.units_at(at)
 
     def _shrink_to_integers(self, integrality: Any) -> Mask:
         given = False if integrality is None else integrality
@@ -159,4 +185,4 @@ class Space:
         resolution = checks.one_each("xtol", xtol, self.free.size)
         if not (resolution >= 0).all():
             raise ValueError(f"xtol must be positive, or 0 to turn it off, not {xtol}.")
-        return resolution[self.free] / self.scale
+        return resolution[self.free]

@@ -76,14 +76,14 @@ class Replies:
             )
         return reply
 
-    def recall(self, points: Array) -> Reply:
+    def recall(self, points: Array, need: Need = Need.FEASIBLE_VALUE) -> Reply:
         """Answer for as many leading rows of unit coordinates as are known."""
 
         def is_known(key: Key) -> bool:
             return self._record.status_of(key) not in (None, PENDING)
 
         keys = self.keys_for(points)
-        return self.answer(list(itertools.takewhile(is_known, keys)), Need.FEASIBLE_VALUE)
+        return self.answer(list(itertools.takewhile(is_known, keys)), need)
 
     def observe(self) -> tuple[Array, Reply, Array]:
         """Return the finished points, all that is known of them, and the pending points."""

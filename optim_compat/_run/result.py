@@ -60,19 +60,19 @@ def _result_at(driver: Driver, row: int | None, fun: float) -> OptimizeResult:
 
 def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     """Return the result so far. `stop` overrides the driver's reason for stopping."""
-    result = _result_at(driver, *_answer(driver))
-    record = driver.record
+    row, fun = _answer(driver)
+    result, record = _result_at(driver, row, fun), driver.record
     status, message = stop or driver.stop or _RUNNING
-    feasible = not math.isnan(record.best_feasible_fun)
+    feasible = row is not None and fun < math.inf and record.violation(record.keys[row]) == 0
     if not feasible and status not in (*_CUT_SHORT, Status.RUNNING):
         was_skipped = record.best is not None and record.status[record.best] == SKIPPED
         broken = result.get("maxcv", 0) > 0 and (was_skipped or result.fun < math.inf)
         cause = "satisfies the constraints" if broken else "gave a finite value"
         status = Status.NO_FEASIBLE_POINT
-        message = f"No feasible point was found: none {cause}. {message}"
-        if broken and result.maxcv < math.inf:
-            tolerance = driver.settings.constraints.tolerance
-            message += f" x breaks one by {result.maxcv:.2g}; feasibility_tol is {tolerance:g}."
+        if math.isnan(record.best_feasible_fun):
+            message = f"No feasible point was found: none {cause}. {message}"
+        if row is not None and broken and result.maxcv < math.inf:
+            message += _worst_violation(driver, row)
         if not broken and driver.first_caught:  # catch may be hiding a mistake in fun
             message += f" The first exception that catch covered was {driver.first_caught!r}."
     is_settled = status in _SETTLED or (
@@ -105,6 +105,19 @@ def result_at_any_cost(driver: Driver, stop: Stop) -> OptimizeResult:
         with contextlib.suppress(Exception):
             result.history = driver.record.history(EVALUATED, _n_outputs(driver))
     return result
+
+
+def _worst_violation(driver: Driver, row: int) -> str:
+    constraints = driver.settings.constraints
+    declared, outputs = driver.record.residuals(driver.record.keys[row])
+    equalities = np.abs(np.append(declared.equalities, outputs.equalities))
+    missed = np.concatenate([-declared.inequalities, -outputs.inequalities, equalities])
+    rows, of_residuals = constraints.rows()
+    name, place = rows[of_residuals[missed.argmax()]]
+    return (
+        f" x breaks row {place} of {name} by {missed.max():.2g}; "
+        f"feasibility_tol is {constraints.tolerance:g}."
+    )
 
 
 def _counts_of_failures(driver: Driver) -> Iterator[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.algorithm import Algorithm
+from .._core.arrays import Mask
 from .._core.constraints import Constraints
 from .._core.records import History
 from .._core.space import Space
@@ -27,6 +28,10 @@ from .options import (
     read_jac,
     read_seed,
 )
+
+# The least ratios of a positive variable's bounds at which it moves by ratio. Under inequalities a
+# short range gains too, as the products of powers that limit most designs bend less in logarithms.
+_WIDE, _WIDE_UNDER_CONSTRAINTS = 1000, 2
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,8 @@ def read_settings(
             "jac cannot go with an OutputConstraint, as the outputs would still have no "
             "derivatives. Drop jac, or declare the constraints with functions of their own."
         )
+    if method.moves_by_ratio and not jac:
+        space.use_logarithms(_acts_by_ratio(space, constraints))
 
     workers = read_workers(given.get("workers"))
     vectorized = checks.flag("vectorized", given.get("vectorized", False))
@@ -129,6 +136,13 @@ def own_option_names(method: type[Algorithm]) -> list[str]:
     """Return the names of the options that only this method takes."""
     parameters = inspect.signature(method).parameters.values()
     return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
+def _acts_by_ratio(space: Space, constraints: Constraints) -> Mask:
+    """Say which variables, if positive, are best searched by their logarithms."""
+    is_design = constraints and not constraints.equality_names
+    is_wide = space.upper / (_WIDE_UNDER_CONSTRAINTS if is_design else _WIDE) >= space.lower
+    return np.asarray(is_wide & ~constraints.in_linear_rows)
 
 
 def _refuse_unsuitable(method: type[Algorithm], space: Space, constraints: Constraints) -> None:

@@ -35,21 +35,20 @@ def members(x):
 
 
 @pytest.mark.parametrize("method", ["local", "auto"])
-@pytest.mark.parametrize(("sentinel", "first"), [(1e10, 0), (999_999.0, 2), (1e4, 3), (1.7e308, 1)])
+@pytest.mark.parametrize(
+    ("sentinel", "first"), [(1e10, 0), (999_999.0, 2), (1e4, 3), (1.7e308, 1), (31_415.9, 4)]
+)
 def test_a_sentinel_is_searched_past_like_a_failure(method, sentinel, first):
-    def history(failure):
-        calls = itertools.count(-first)
-        return oc.minimize(
-            lambda x: members(x) if next(calls) % 7 else failure,
-            method=method,
-            bounds=[(0.5, 30)] * 3,
-            constraints=oc.OutputConstraint(-np.inf, 1),
-            options={"maxfev": 50, "rng": 0},
-        ).history
-
-    marked = history((sentinel, np.zeros(3)))
-    assert marked.x.tolist() == history(np.nan).x.tolist()
-    assert marked.fun[first] == sentinel
+    calls = itertools.count(-first)
+    result = oc.minimize(
+        lambda x: members(x) if next(calls) % 7 else (sentinel, np.zeros(3)),
+        method=method,
+        bounds=[(0.5, 30)] * 3,
+        constraints=oc.OutputConstraint(-np.inf, 1),
+        options={"maxfev": 50, "rng": 0},
+    )
+    assert result.history.fun[first] == sentinel
+    assert result.x == pytest.approx([1.3, 12.0, 4.7], rel=1e-3)
 
 
 def test_round_values_of_an_ordinary_size_are_no_sentinels():

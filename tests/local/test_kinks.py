@@ -3,7 +3,6 @@
 import numpy as np
 
 import optim_compat as oc
-from optim_compat._algorithms.sqp.line_search import LineSearch
 
 N = 8
 
@@ -39,18 +38,3 @@ def test_descents_follow_a_kink_to_its_minimum():
 def test_descents_cross_many_kinks():
     values = [run(penalised_profit(seed), maxfev=60 * N).fun for seed in range(5)]
     assert max(values) < 0.05
-
-
-def test_slsqp_is_led_to_the_end_of_each_line_search(monkeypatch):
-    """This rests on how SciPy's SLSQP shortens a step."""
-    lead_to, misses = LineSearch._lead_to, []
-
-    def watched(line, length):
-        is_led = lead_to(line, length)
-        misses.append(np.abs(line._asked - line._end).max() / np.abs(length * line._step).max())
-        return is_led
-
-    monkeypatch.setattr(LineSearch, "_lead_to", watched)
-    run(penalised_bowl(0), maxfev=40 * N)
-    assert len(misses) > 3
-    assert np.median(misses) < 1e-6

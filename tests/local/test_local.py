@@ -164,6 +164,7 @@ def test_older_scipys_warning_of_clipping_is_silenced_only_inside_slsqp(monkeypa
     monkeypatch.setattr(module, "_WARNS_OF_CLIPPING", True)
     monkeypatch.setattr(module, "minimize", clipping)
     disc = oc.NonlinearConstraint(lambda x: x @ x, -np.inf, 2)
-    assert oc.minimize_local(fun, [0.5, 0], constraints=disc, rng=0).fun == pytest.approx(-2)
+    result = oc.minimize_local(fun, [0.5, 0], jac=lambda x: -np.ones(2), constraints=disc, rng=0)
+    assert result.fun == pytest.approx(-2)
     assert solved
     assert warnings.filters == filters

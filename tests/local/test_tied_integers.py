@@ -37,20 +37,19 @@ def test_a_gain_without_end_stops_at_the_bound_or_fails(most):
 def test_a_run_with_no_feasible_point_says_how_near_it_came():
     limit = oc.OutputConstraint(-np.inf, -0.25)
     result = oc.minimize_local(lambda x: (1.0, x), bounds=[(0, 1)], constraints=limit)
-    assert "breaks one by 0.25; feasibility_tol is 1e-08" in result.message
+    assert "breaks row 0 of constraints[0] by 0.25; feasibility_tol is 1e-08" in result.message
 
 
-def test_one_crash_does_not_stop_an_integer():
-    tried = set()
+@pytest.mark.parametrize("seed", range(3))
+def test_chance_crashes_do_not_stop_an_integer(seed):
+    rng = np.random.default_rng(seed)
 
     def simulate(x):
-        is_new = x[0] not in tried
-        tried.add(x[0])
-        return np.nan if is_new and x[0] > 51 else (0.01 * x[0] + x[1], [x[0] * x[1]])
+        return np.nan if rng.random() < 0.15 else (0.01 * x[0] + x[1], [x[0] * x[1]])
 
     options = {"bounds": [(1, 100), (0.1, 30)], "integrality": [1, 0]}
     limit = oc.OutputConstraint(64, np.inf)
-    assert oc.minimize_local(simulate, [50, 5], constraints=limit, **options).x[0] == 80
+    assert oc.minimize_local(simulate, [50, 5], constraints=limit, rng=seed, **options).x[0] == 80
 
 
 def sizing(seed, n):

@@ -164,7 +164,8 @@ def test_result_fields(method):
         constraints=oc.LinearConstraint([1, 0], 0),
         options={"maxfev": 5, "rng": 0, "warm_start": plain},
     )
-    assert set(full) - set(plain) == {"njev", "maxcv", "nskipped", "warm_start"}
+    added = {"multipliers"} if method in ("auto", "local") else set()
+    assert set(full) - set(plain) == {"njev", "maxcv", "nskipped", "warm_start"} | added
     for name in RECORDS.keys() & full.keys():
         record = full[name][0] if name == "stages" else full[name]
         assert [field.name for field in dataclasses.fields(record)] == RECORDS[name].split()

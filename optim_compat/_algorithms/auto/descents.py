@@ -3,7 +3,7 @@
 import math
 
 from ..._core.algorithm import END_OF_ITERATION, Steps
-from ..local import find_a_foothold
+from ..local import search_surroundings
 from .stage import DESCENTS, Stage
 
 _LOG_WIDTHS = (-1.5, 0.3)  # of the first steps when descending again, relative to the usual
@@ -29,7 +29,7 @@ class Refinement(Stage):
     def search(self) -> Steps[None]:
         findings, width = self.findings, 1.0
         if math.isnan(findings.best.fun):
-            yield from find_a_foothold(
+            yield from search_surroundings(
                 self.problem, findings, self.rng, _DISTANCES, _TRIES_FOR_A_VALUE
             )
         while True:

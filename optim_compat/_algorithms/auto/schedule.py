@@ -90,7 +90,7 @@ class Schedule:
     def _fill_in(self) -> Steps[None]:
         """Advance the first other stage that is not waiting for values, or else wait too."""
         if len(self._late):
-            reply = self._findings.sentinels.hidden_in((yield Request(self._late, Need.VALUE)))
+            reply = yield Request(self._late, Need.VALUE)
             self._late = self._watch(self._late, reply)
         for account in self._queue():
             if account is not self._present and (yield from self._advance(account)):
@@ -111,7 +111,7 @@ class Schedule:
         if not account.used:
             account.turn_began = self._findings.n_points
         self.activity = account.stage.activity
-        reply = self._findings.sentinels.hidden_in((yield request))
+        reply = yield request
         if reply.pending.size and np.count_nonzero(reply.pending) > request.may_lag:
             return False
         if request.need in _WITH_VALUES:

@@ -3,10 +3,9 @@
 from .descending import Descending
 from .descent import Descent
 from .findings import Findings
-from .foothold import find_a_foothold
 from .method import Local
-from .scales import measure_scales
-from .trust_region import can_model
+from .scales import can_model, measure_scales
+from .surroundings import search_surroundings
 
 __all__ = [
     "Descending",
@@ -14,6 +13,6 @@ __all__ = [
     "Findings",
     "Local",
     "can_model",
-    "find_a_foothold",
     "measure_scales",
+    "search_surroundings",
 ]

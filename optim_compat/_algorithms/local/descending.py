@@ -6,13 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import Algorithm, Answer, Problem
-from ..._core.arrays import Array
+from ..._core.algorithm import Algorithm, Answer, Need, Problem
+from ..._core.arrays import Array, Mask
 from ..._core.stops import RUNAWAY, Stop
+from ..multipliers import estimate_multipliers
 from ..noise import EPSILON
-from ..solution import Solution
+from ..solution import Derivatives, Solution
 from ..surrogate.estimates import Estimator
 from .findings import LUCK, Findings, Followed
+
+_AT_ITS_LIMIT = 10  # errors
 
 
 class Descending(Algorithm):
@@ -20,6 +23,7 @@ class Descending(Algorithm):
 
     needs_bounds = False
     takes_equalities = True
+    moves_by_ratio = True
     max_variables = 1000
     resolution: ClassVar[float]
     """The default of `xtol`, in sizes of the variables."""
@@ -41,6 +45,8 @@ class Descending(Algorithm):
         findings, lead = self.findings, self._lead_at_the_best()
         if not findings.best.is_feasible:
             return None
+        if self._is_feasible_only_within_noise():
+            return Answer(findings.best.point)
         if findings.is_noisy:
             if lead is not None and lead[1].is_estimate:
                 return Answer(lead[1].point, lead[1].fun)
@@ -52,43 +58,88 @@ class Descending(Algorithm):
         return Answer(lead[1].point) if is_tie and not lead[1].is_estimate else None
 
     def remarks(self) -> list[str]:
-        if (lead := self._lead_at_the_best()) is None:
+        if self._is_feasible_only_within_noise():
+            residuals, is_equality = self._residuals(self.findings.best.point)
+            missed = np.abs(residuals[is_equality]).max()
+            enough = 10.0 ** math.ceil(math.log10(missed))
+            return [
+                "An equality is too imprecise for that, so x is the best point that meets it "
+                f"within its rounding or noise. feasibility_tol={enough:g} would accept x."
+            ]
+        if (lead := self._lead_at_the_best()) is None or (errors := lead[1].errors) is None:
             return []
         found, remarks, tolerance = lead[1], [], self.problem.constraints.tolerance
-        if found.noise > self.findings.tie(found.fun) and self.has_converged():
+        if errors[0] > self.findings.tie(found.fun) and self.has_converged():
             cause = "Noise" if found.is_scattered else "Rounding"
-            remarks.append(f"{cause} of about {found.noise:.0e} in fun limits the precision of x.")
+            remarks.append(f"{cause} of about {errors[0]:.0e} in fun limits the precision of x.")
             if found.is_scattered and not self.findings.is_noisy:
                 remarks.append("If it is random, noisy=True estimates fun without the luck.")
-        if found.constraint_spacing > tolerance:
+        is_at_its_limit = np.abs(self._residuals(found.point)[0]) <= _AT_ITS_LIMIT * errors[1:]
+        if (error := errors[1:][is_at_its_limit].max(initial=0)) > tolerance:
             remarks.append(
-                "A constraint at its limit has rounding or noise of "
-                f"{found.constraint_spacing:.0e}, too coarse for feasibility_tol={tolerance:g}: "
-                "its true value may be that far outside, so leave a margin if that matters."
+                f"A constraint at its limit has rounding or noise of about {error:.0e}, too coarse "
+                f"for feasibility_tol={tolerance:g}: its true value may be that far outside, so "
+                "leave a margin if that matters."
             )
         return remarks
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
-        """Return ``noise``, ``jac`` and ``hess_inv``."""
+        """Return ``noise``, ``jac``, ``hess_inv`` and, with constraints, ``multipliers``."""
         space, size = self.space, best_x.size
         fields = {"jac": np.full(size, np.nan), "hess_inv": np.full((size, size), np.nan)}
-        if (lead := self._lead_at_the_best()) is None or math.isnan(best_fun):
+        if self.problem.constraints:
+            fields["multipliers"] = np.full(len(self.problem.constraints.rows()[0]), np.nan)
+        has_answer = self.findings.best.is_feasible and np.isfinite(best_x).all()
+        if (lead := self._lead_at_the_best()) is None or not has_answer:
             return {"noise": math.nan, **fields}
         descent, found = lead
         point, is_real = space.to_unit(best_x), ~space.integer
         is_at_it = self.findings.minima.are_together(point, found.point)
-        if (is_at_it or found.noise) and (derivatives := descent.derivatives(point)) is not None:
-            columns, scale = np.flatnonzero(space.free)[is_real], space.scale[is_real]
+        derivatives = descent.derivatives(point) if is_at_it or found.noise else None
+        if derivatives is not None:
+            columns, scale = np.flatnonzero(space.free)[is_real], space.units_at(point)[is_real]
             with np.errstate(over="ignore"):
-                fields["jac"][columns] = derivatives.gradient / scale
+                fields["jac"][columns] = derivatives.slopes[0] / scale
                 if (inverse := derivatives.inverse_hessian) is not None:
                     fields["hess_inv"][np.ix_(columns, columns)] = inverse * scale * scale[:, None]
-        noise = found.noise
+        if self.problem.constraints and derivatives is not None:
+            fields["multipliers"] = self._multipliers(found, derivatives)
+        noise = 0.0 if found.errors is None else float(found.errors[0])
         if self.findings.is_noisy and not found.is_estimate:  # SQP's rests on a single probe
             estimate = self._estimator.near(self.findings.best.point)
             noise = noise if estimate is None else estimate[1]
         is_exact = self.has_converged() and is_real.any()
         return {"noise": noise or (EPSILON * abs(best_fun) if is_exact else math.nan), **fields}
+
+    @np.errstate(all="ignore")
+    def _multipliers(self, found: Solution, derivatives: Derivatives) -> Array:
+        """Return how much `fun` falls per unit by which each row is loosened or raised."""
+        space, point, is_real = self.space, found.point, ~self.space.integer
+        residuals, is_equality = self._residuals(point)
+        errors = np.zeros(residuals.size) if found.errors is None else found.errors[1:]
+        # The bounds take their share of the gradient, as further inequalities.
+        room = np.array([point - space.unit_lower, space.unit_upper - point])[:, is_real].ravel()
+        identity, sizes = np.eye(is_real.sum()), self.findings.sizes_at(point)[is_real]
+        multipliers = estimate_multipliers(
+            np.vstack([derivatives.slopes, identity, -identity]) * sizes,
+            np.append(residuals, room),
+            np.append(errors, np.zeros(room.size)),
+            np.append(is_equality, np.zeros(room.size, dtype=bool)),
+            self.has_converged(),
+        )[: residuals.size]
+        rows, of_residuals = self.problem.constraints.rows()
+        falls = np.where(is_equality, -multipliers, multipliers)
+        return np.bincount(of_residuals, falls, len(rows)).astype(float)
+
+    def _residuals(self, point: Array) -> tuple[Array, Mask]:
+        """Return the residuals at an evaluated point, and which of them are equalities."""
+        reply = self.problem.recall(point[None], Need.VALUE)
+        residuals = np.append(reply.inequalities, reply.equalities)
+        return residuals, np.arange(residuals.size) >= reply.inequalities.size
+
+    def _is_feasible_only_within_noise(self) -> bool:
+        best = self.findings.best
+        return best.is_feasible and bool(self.problem.recall(best.point[None]).violation.any())
 
     def _lead_at_the_best(self) -> tuple[Followed, Solution] | None:
         """Return the leading descent and its point, unless something else is clearly better."""

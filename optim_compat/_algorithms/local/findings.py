@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from collections import deque
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -10,11 +9,9 @@ import numpy as np
 
 from ..._core.algorithm import Problem, Reply
 from ..._core.arrays import Array
-from ..solution import SIGNIFICANT, Derivatives, Solution
-from ..sqp import FARTHEST
+from ..solution import FARTHEST, SIGNIFICANT, Derivatives, Solution
 from .minima import KnownMinima
 from .scales import sizes_at
-from .sentinels import Sentinels
 
 LUCK = 5  # errors by which the best of many draws may lie below its true value
 _LEAST_MOVE = 1e-9  # in sizes of the variables
@@ -25,7 +22,6 @@ _AS_GOOD = (
 _AS_GOOD_OF_THE_FALL = 1e-6  # and, as values may have a large offset, this close in the whole fall
 _POINTS_TO_TRUST_FLATNESS = 30  # per variable
 _TIE_AT_ZERO = 1e-16  # of the fall, or of 1 if that is less
-_REQUESTS_KEPT = 200
 _RUNAWAY = FARTHEST / 1e10
 
 
@@ -53,8 +49,6 @@ class Findings:
         Whether that is more than rounding.
     has_run_away
         Whether the best point is so far out that the objective seems to fall without end.
-    latest
-        The points of the latest requests, with their replies.
     n_points
         How many points were asked for, known ones too.
     last_gain
@@ -66,8 +60,6 @@ class Findings:
         self._space = space = problem.space
         self.scales = np.ones(space.dim)
         self.minima = KnownMinima(self.scales)
-        self.latest: deque[tuple[Array, Reply]] = deque(maxlen=_REQUESTS_KEPT)
-        self.sentinels = Sentinels()
         self.best = Solution(space.snap(space.centre if problem.start is None else problem.start))
         self.noise, self.is_scattered, self.has_run_away = 0.0, is_noisy, False
         self.n_points = self.last_gain = self._n_tried_at_last_gain = 0
@@ -78,7 +70,7 @@ class Findings:
 
     @property
     def tolerance(self) -> Array:
-        return self._space.tolerance(self._resolution * self.sizes_at(self.best.point))
+        return self._space.tolerance(self._resolution * self.sizes_at(at := self.best.point), at)
 
     @property
     def value_to_beat(self) -> float:
@@ -110,11 +102,11 @@ class Findings:
     def watch(self, points: Array, reply: Reply) -> None:
         """Take note of the answer to a request."""
         self.n_points += len(points)
-        if self._problem.constraints:  # without any, no search looks back
-            self.latest.append((points, reply))
         if not len(points) or (reply.fun >= self.value_to_beat).all():
             return
-        found = Solution.best_of(points, reply)
+        self._consider(Solution.best_of(points, reply))
+
+    def _consider(self, found: Solution) -> None:
         if found.rank < self.best.rank:
             self.best = found._replace(point=self._space.snap(found.point))
             self.has_run_away = bool(np.abs(found.point).max() > _RUNAWAY)
@@ -125,7 +117,12 @@ class Findings:
                 self._n_tried_at_last_gain = self._problem.count()
 
     def note_noise(self, found: Solution) -> None:
-        """Take a descent's noise, if it is at the best value."""
+        """Take a descent's noise, if it is at the best value.
+
+        Only a descent knows whether a point meets its equalities as well as their noise allows.
+        """
+        if found.errors is not None and not found.is_estimate and found.is_feasible:
+            self._consider(Solution(found.point, found.fun, 0.0))
         if found.fun <= self.best.fun + LUCK * found.noise:
             self.noise, self.is_scattered = found.noise, found.is_scattered or self.is_noisy
 
@@ -135,7 +132,9 @@ class Findings:
             return False
         least = np.maximum(
             _LEAST_MOVE * self.sizes_at(found.point),
-            _MOVES_WITHIN_TOLERANCE * self._space.tolerance(0.0) * ~self._space.integer,
+            _MOVES_WITHIN_TOLERANCE
+            * self._space.tolerance(0.0, found.point)
+            * ~self._space.integer,
         )
         return not other.is_feasible or bool((np.abs(found.point - other.point) > least).any())
 
@@ -174,6 +173,10 @@ class Findings:
     def is_best_at_rest(self) -> bool:
         """Say whether a local search converged to the best point, or to one as good."""
         return bool(self._ends_like_the_best())
+
+    def is_best_on_a_plateau(self) -> bool:
+        """Say whether a search ended there for seeing no slope at all."""
+        return any(end.is_flat for end, _ in self._ends_like_the_best())
 
     def is_best_confirmed(self) -> bool:
         """Say so only on firm evidence, as a user will take the answer for a local minimum.

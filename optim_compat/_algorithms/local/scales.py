@@ -7,8 +7,7 @@ import numpy as np
 from ..._core.algorithm import Need, Problem, Request, Steps
 from ..._core.arrays import Array
 from ..._core.space import Space
-from .opening import inwards
-from .trust_region import can_model
+from .model import MAX_VARIABLES, inwards
 
 _SMALL = 0.01  # an unbounded variable that starts below this may be of any size
 _SMALL_IN_A_RANGE = (1e-15, 1e-4)  # shares of its range for which the same holds of a bounded one
@@ -19,6 +18,12 @@ _RESCALING, _MAX_RESCALINGS = 1e3, 6
 _LEAST_CHANGE, _LEAST_CHANGE_AT_ONE, _GREATEST_CHANGE = 1e-4, 1e-7, 1e5
 _FIRST_STEP = 0.5  # of a variable's size
 _LONGEST_FIRST_STEP = 0.25  # of its range
+
+
+def can_model(problem: Problem) -> bool:
+    """Say whether a model search suits the problem."""
+    n_real = int(np.count_nonzero(~problem.space.integer))
+    return n_real <= MAX_VARIABLES and not problem.has_gradient
 
 
 def measure_scales(problem: Problem, start: Array) -> Steps[Array]:
@@ -83,4 +88,5 @@ def first_steps(space: Space, scales: Array, point: Array) -> Array:
 
 
 def _magnitudes(space: Space, point: Array) -> Array:
-    return np.abs(space.origin / space.scale + point)
+    """Return the distances from 0; for a logarithm, the change that is a factor of e."""
+    return np.where(space.logarithmic, 1 / space.scale, np.abs(space.origin / space.scale + point))

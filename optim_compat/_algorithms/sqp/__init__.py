@@ -1,7 +1,6 @@
-"""SciPy's SLSQP, with its points yielded and its differences in batches."""
+"""Descents on slopes, by SciPy's SLSQP or by BFGS, with their differences taken in batches."""
 
-from .iterates import FARTHEST
 from .search import Sqp
 from .secants import Secants
 
-__all__ = ["FARTHEST", "Secants", "Sqp"]
+__all__ = ["Secants", "Sqp"]

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..noise import EPSILON
+from ..solution import FARTHEST
 from .outputs import Outputs
 from .precision import Precision
-
-FARTHEST = 1e100  # in unit coordinates; no unbounded variable goes beyond it
 
 # Lengths, in sizes of the variables.
 _DIFFERENCE_STEPS = (1e-10, 1e-4)  # the shortest and the longest, for exact values
@@ -21,7 +20,7 @@ _OUTGROWN_WITH_A_GRADIENT = 1e3  # no differences depend on them, and a new star
 _CENTRAL = 100  # times a forward difference's step: that of a central one, and the stride at which
 # forward differences begin to mislead
 _CENTRAL_IF_IMPRECISE = 3  # the latter where steps are long anyway
-LONGEST_LINE_SEARCH = 10  # SLSQP then takes the step, however bad
+_LONGEST_LINE_SEARCH = 10  # SLSQP then takes the step, however bad
 _MARGIN = 1e-11  # of a scaled inequality
 _NO_GAIN = 1e-13  # relative
 _NO_RESTORATION = 0.9  # of the last violation
@@ -85,7 +84,8 @@ class Iterates:
             return values
         shown = values.copy()
         shown[0] -= _ERRORS_FORGIVEN * errors[0] * (len(self._funs) - 1 + is_trial)
-        shown[1 : 1 + self._outputs.n_inequalities] -= self._precision.margins
+        inequalities = slice(1, 1 + self._outputs.n_inequalities)
+        shown[inequalities] -= self._precision.noise.scatter(values)[inequalities]  # a margin
         return shown
 
     def blows_up(self, trial: Array, values: Array) -> bool:
@@ -126,7 +126,7 @@ class Iterates:
         least_gain = _NO_GAIN * abs(fun) + (0 if errors is None else _ERRORS_FORGIVEN * errors[0])
         is_idle = gain <= least_gain and violation >= _NO_RESTORATION * self.violation
         self._n_idle = self._n_idle + 1 if is_idle else 0
-        self._n_failures += self.n_trials > LONGEST_LINE_SEARCH
+        self._n_failures += self.n_trials > _LONGEST_LINE_SEARCH
         self._was_whole, self.n_trials = self.n_trials <= 2, 0
         self._stride = float(step.max())
         self._is_central |= self._is_short() or (is_idle and errors is not None)

@@ -3,17 +3,19 @@
 import contextlib
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
 from ..._core.algorithm import END_OF_ITERATION, Problem, Steps
 from ..._core.arrays import Array
+from ..noise import Noise
 from ..relay import quietly
 from ..solution import Derivatives, Solution
 from .axes import Axes
+from .bfgs import bfgs
 from .iterates import Iterates
-from .line_search import LineSearch
 from .outputs import Outputs
 from .precision import Precision
 from .secants import Secants
@@ -22,7 +24,6 @@ from .slsqp import slsqp
 _HUGE = 1e100  # scaled outputs are capped, so that the solver's products stay finite
 _SHORTEST_FIRST_STEP = 0.3  # in sizes of the variables
 _MAX_ITERATIONS, _MAX_RESTORATIONS = 1000, 20
-_NO_DESCENT_LEFT = (0, 8)  # SLSQP's statuses
 
 
 class Sqp:
@@ -40,7 +41,7 @@ class Sqp:
         A value from elsewhere. The search gives up once it is too slow to reach it.
     is_plain
         Whether to take the outputs for exact and smooth, as the hybrid's paper does. Otherwise the
-        differences suit their precision, and line searches cross kinks.
+        differences suit their precision, and without constraints BFGS takes the steps.
     expects_noise
         Whether to measure the precision at once.
     secants
@@ -61,35 +62,21 @@ class Sqp:
         expects_noise: bool = False,
         secants: Secants | None = None,
     ) -> None:
-        # A careful search checks another's end, and so takes the plain coordinates.
-        is_first_look = not (is_plain or is_careful or problem.has_gradient)
-        by_ratios = is_first_look and problem.constraints.are_opaque
-        scales = np.ones(start.size) if scales is None else scales
-        axes = Axes(problem.space, start, scales, by_ratios)
-        self._outputs = Outputs(problem, axes, lengthens=bool(problem.constraints) and not is_plain)
-        self._precision = Precision(problem, self._outputs, not is_plain, expects_noise)
-        self._tolerance, self._is_careful = tolerance, is_careful
-        self._iterates = Iterates(self._outputs, self._precision, tolerance, rival, is_careful)
+        axes = Axes(problem.space, start, np.ones(start.size) if scales is None else scales)
+        self._problem, self._outputs = problem, Outputs(problem, axes)
+        self._tolerance, self._rival, self._is_careful = tolerance, rival, is_careful
         self._longest_first_step = longest_first_step
+        self._is_plain, self._expects_noise = is_plain, expects_noise
         self._secants = Secants() if secants is None else secants
-        self._is_constrained = bool(problem.constraints)
-        self._crosses_kinks = not (is_plain or self._is_constrained)
         self.has_slopes = False
 
     @property
     def best(self) -> Solution:
         best = self._outputs.best
-        return self._precision.describe(best, self._iterates.values) if self.has_slopes else best
-
-    @property
-    def is_misled(self) -> bool:
-        """Whether its slopes are a poor guide: amid loud noise, or where they lead to failures."""
-        return self._precision.is_loud or self.is_walled
-
-    @property
-    def is_walled(self) -> bool:
-        """Whether its points keep failing, as at the edge of a region with no values."""
-        return self._outputs.edges.is_met
+        if not self.has_slopes or (errors := self._precision.errors) is None:
+            return best
+        is_scattered = self._precision.noise.is_scattered
+        return best._replace(noise=float(errors[0]), is_scattered=is_scattered, errors=errors)
 
     def is_nearly_there(self) -> bool:
         """Say whether a search that is cut short now is at a minimum, for all a user could tell."""
@@ -100,26 +87,31 @@ class Sqp:
         if not self.has_slopes:
             return None
         with np.errstate(all="ignore"):
-            return self._secants.derivatives(
-                point[self._outputs.axes.real], not self._is_constrained
-            )
+            return self._secants.derivatives(point[self._outputs.axes.real])
 
     def run(self, should_end: Callable[[Solution], bool] = lambda best: False) -> Steps[Solution]:
         """Search; `should_end` says of the best point after each iteration whether to give up."""
         return quietly(self._run(should_end))
 
     def _run(self, should_end: Callable[[Solution], bool]) -> Steps[Solution]:
-        outputs, iterates = self._outputs, self._iterates
+        outputs, constraints = self._outputs, self._problem.constraints
         z = np.zeros(outputs.axes.real.size)
         values = (yield from outputs.at(z[None]))[0]
         if not np.isfinite(values).all() or not z.size:
             return self.best
         violation = outputs.latest.violation
-        slopes = yield from self._precision.first_slopes(values, iterates.difference)
+        self._precision = precision = Precision(outputs, Noise(constraints.offsets()))
+        self._iterates = iterates = Iterates(
+            outputs, precision, self._tolerance, self._rival, self._is_careful
+        )
+        if self._is_plain or outputs.has_gradient:
+            slopes = yield from outputs.slopes(z, values, *iterates.difference())
+        else:
+            slopes = yield from precision.first_slopes(
+                values, iterates.difference, self._expects_noise
+            )
         iterates.begin(z, values, slopes, violation)
         self._note_slopes()
-        if self._is_constrained and self.is_misled and should_end(self.best):
-            return self.best
         norms = np.abs(slopes).max(axis=1)
         if norms[0] == 0 and violation == 0:
             return self.best._replace(converged=True, is_flat=True)
@@ -127,7 +119,7 @@ class Sqp:
         # SLSQP's first step is the gradient, as it would be in the user's units but within limits.
         first_step = np.abs(slopes[0] / outputs.axes.lengths / outputs.axes.lengths).max()
         first_step = first_step.clip(_SHORTEST_FIRST_STEP, self._longest_first_step)
-        if self._is_constrained and self._precision.is_scattered:
+        if constraints and precision.noise.is_scattered:
             first_step = _SHORTEST_FIRST_STEP  # noisy slopes find no way back from far outside
         norms[0] = max(norms[0] / first_step, 1e-300)
 
@@ -148,20 +140,23 @@ class Sqp:
         max_iterations: int,
         should_end: Callable[[Solution], bool],
     ) -> Steps[bool]:
-        """Answer SLSQP with the outputs divided by `norms`; return whether it converged."""
+        """Answer the solver with the outputs divided by `norms`; return whether it converged."""
         outputs = self._outputs
         lower, upper = outputs.axes.lower, outputs.axes.upper
-        bounds = Bounds(lower, upper)
-        solver = slsqp(iterates.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
-        answer, z, values = None, iterates.z, iterates.values
-        line = LineSearch(outputs, iterates, lambda f: solver.send(_scaled(np.array([f]), norms)))
+        if outputs.size == 1 and not self._is_plain:
+            solver = bfgs(iterates.z, lower, upper, max_iterations)
+        else:
+            bounds = Bounds(lower, upper)
+            solver = slsqp(iterates.z, bounds, outputs.n_inequalities, outputs.size, max_iterations)
+        answer: Any = None
+        z, values = iterates.z, iterates.values
         with contextlib.closing(solver):
             while True:
                 try:
                     trial, wants_slopes = solver.send(answer)
                 except StopIteration as end:
-                    return end.value in _NO_DESCENT_LEFT and iterates.violation == 0
-                trial = np.minimum(np.maximum(line.meant(trial), lower), upper)
+                    return end.value and iterates.violation == 0
+                trial = np.minimum(np.maximum(trial, lower), upper)
                 if not np.isfinite(trial).all():
                     return False
                 if not (is_new := (trial != iterates.z).any()):
@@ -171,10 +166,11 @@ class Sqp:
                 elif iterates.is_wild(trial):
                     z, values = trial, np.full(outputs.size, np.nan)
                 elif (trial != z).any():
-                    ending = yield from self._try(trial, iterates, line, wants_slopes)
-                    if ending is None:
+                    z, values = trial, (yield from outputs.at(trial[None]))[0]
+                    if math.isnan(values[0]) and iterates.is_walled_off():
                         return False
-                    z, values = ending
+                    if outputs.size > 1 and iterates.blows_up(trial, values):
+                        values = np.full(values.size, np.nan)
                 if not wants_slopes:
                     iterates.n_trials += 1
                     answer = _scaled(iterates.shown(values, is_new), norms)
@@ -191,20 +187,6 @@ class Sqp:
                     yield from self._differentiate(iterates)
                 answer = _scaled(iterates.slopes, norms[:, None])
 
-    def _try(
-        self, trial: Array, iterates: Iterates, line: LineSearch, is_taken: bool
-    ) -> Steps[tuple[Array, Array] | None]:
-        """Evaluate a trial. Return the point and outputs to show SLSQP, or None to give up."""
-        values = (yield from self._outputs.at(trial[None]))[0]
-        self._outputs.edges.note_trial(has_failed=math.isnan(values[0]))
-        if math.isnan(values[0]) and iterates.is_walled_off():
-            return None
-        if self._is_constrained and iterates.blows_up(trial, values):
-            return trial, np.full(values.size, np.nan)
-        if self._crosses_kinks and self._precision.errors is None and not is_taken:
-            return (yield from line.finish(trial, values))
-        return trial, values
-
     def _differentiate(self, iterates: Iterates) -> Steps[None]:
         step, is_central = iterates.difference()
         slopes = yield from self._outputs.slopes(iterates.z, iterates.values, step, is_central)
@@ -214,8 +196,8 @@ class Sqp:
 
     def _note_slopes(self) -> None:
         axes, iterates = self._outputs.axes, self._iterates
-        point, scales = axes.points(iterates.z[None])[0, axes.real], axes.scales_at(iterates.z)
-        self._secants.add(point, iterates.slopes[0], scales, iterates.shows_curvature)
+        point = axes.points(iterates.z[None])[0, axes.real]
+        self._secants.add(point, iterates.slopes, axes.scales, iterates.shows_curvature)
         self.has_slopes = True
 
 

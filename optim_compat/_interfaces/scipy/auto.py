@@ -34,8 +34,8 @@ def minimize_auto(
     bounds : sequence of (lower, upper) pairs or Bounds, optional
         The search box. Limits may be missing, and so may `bounds` if `x0` is given.
     constraints : constraint or sequence of them, optional
-        Inequalities and equalities. SQP may call `fun` where they are broken, unless they have
-        ``keep_feasible=True``.
+        Inequalities and equalities. Descents may call `fun` where they are broken, unless they
+        have ``keep_feasible=True``.
     stages : str or sequence of str, optional
         Which of "sqp" (all descents), "lines", "evolution" and "direct" take part; all by default.
     noisy : bool, optional
@@ -48,7 +48,8 @@ def minimize_auto(
     -------
     OptimizeResult
         As from `minimize`, with the distinct minima ``xl`` and ``funl``, the ``stages``, and
-        the estimates ``noise``, ``jac`` and ``hess_inv``.
+        the estimates ``noise``, ``jac`` and ``hess_inv``, and with constraints their
+        ``multipliers``.
 
     Notes
     -----

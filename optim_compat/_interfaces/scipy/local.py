@@ -38,7 +38,8 @@ def minimize_local(
     Returns
     -------
     OptimizeResult
-        As from `minimize`, with the estimates ``noise``, ``jac`` and ``hess_inv``.
+        As from `minimize`, with the estimates ``noise``, ``jac`` and ``hess_inv``, and
+        with constraints their ``multipliers``.
 
     Notes
     -----

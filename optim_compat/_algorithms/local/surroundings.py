@@ -1,4 +1,4 @@
-"""Finding a point to descend from, when the start has no value."""
+"""Finding a point to descend from, when the start has no value or lies on a plateau."""
 
 import math
 
@@ -9,14 +9,15 @@ from .findings import Findings
 from .scales import first_steps
 
 
-def find_a_foothold(
+def search_surroundings(
     problem: Problem,
     findings: Findings,
     rng: np.random.Generator,
     distances: tuple[float, float],
     tries_per_variable: int,
+    to_beat: float = math.inf,
 ) -> Steps[None]:
-    """Evaluate the start and, while there is no value, points ever further from it.
+    """Evaluate the start and then points ever further from it, until a value is below `to_beat`.
 
     `distances` are those of the first and the last try, in first steps.
     """
@@ -24,7 +25,7 @@ def find_a_foothold(
     yield Request(start[None], Need.VALUE)
     steps = np.maximum(first_steps(space, findings.scales, start), space.integer / space.scale)
     for distance in np.geomspace(*distances, tries_per_variable * space.dim // width + 2):
-        if not math.isnan(findings.best.fun):
+        if findings.best.fun < to_beat:
             return
         lower = space.snap(findings.best.point - distance * steps)
         upper = space.snap(findings.best.point + distance * steps)

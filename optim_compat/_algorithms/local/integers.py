@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...._core.algorithm import END_OF_ITERATION, Need, Request, Steps
-from ...._core.arrays import Array
-from ...._core.ordering import rank
-from ...._core.space import Space
-from ...solution import GAIN, Solution
+from ..._core.algorithm import END_OF_ITERATION, Need, Request, Steps
+from ..._core.arrays import Array
+from ..._core.ordering import rank
+from ..._core.space import Space
+from ..solution import GAIN, Solution
 
 # Strides to both sides, in search of a change that noise does not hide, in sizes of the variable.
 _STRIDES = 2.0 ** np.arange(-7, 1)
@@ -19,7 +19,7 @@ _CANDIDATES = 201  # offsets at which the parabola is read; odd, so that the mid
 
 def step_integers(space: Space, best: Solution, sizes: Array) -> Steps[Solution]:
     """Move one integer at a time, in strides that grow with success, until no unit step helps."""
-    axes, stride = np.flatnonzero(space.integer), 1
+    axes, stride = np.flatnonzero(space.integer), int(space.integer.any())
     moves = np.eye(space.dim)[axes] / space.scale[axes, None]
     if best.is_scattered and best.is_feasible:
         for move, size in zip(moves, (sizes * space.scale)[axes], strict=True):
@@ -33,7 +33,9 @@ def step_integers(space: Space, best: Solution, sizes: Array) -> Steps[Solution]
             found.rank < rank(best.fun - margin, best.violation)
             and (found.point != best.point).any()
         ):
-            best = found._replace(noise=best.noise, is_scattered=best.is_scattered)
+            best = found._replace(
+                noise=best.noise, is_scattered=best.is_scattered, errors=best.errors
+            )
             stride = min(2 * stride, 2**60)
         else:
             stride //= 2
