@@ -10,10 +10,9 @@ from ..._core.arrays import Array, Indices
 from ..._core.space import Space
 from ..direct.boxes import to_array
 from ..direct.search import DirectSearch, Rules
-from ..local import Findings
+from ..local import Findings, Stage
 from ..merit import Merit, choose_merit
 from ..relay import Relay
-from .stage import Stage
 
 _RULES = Rules(all_ties=False, sides_at_once=1)
 _FIRST_TOLERANCE = 1 / 27  # finer work is the local search's, until all of this lattice is known

@@ -3,8 +3,7 @@
 import math
 
 from ..._core.algorithm import END_OF_ITERATION, Steps
-from ..local import search_surroundings
-from .stage import DESCENTS, Stage
+from ..local import DESCENTS, Stage, search_surroundings
 
 _LOG_WIDTHS = (-1.5, 0.3)  # of the first steps when descending again, relative to the usual
 # Round a start that has no value: few tries and far ones, as the other stages can search too.

@@ -8,11 +8,10 @@ import numpy as np
 from ..._core.algorithm import END_OF_ITERATION, Problem, Request, Steps
 from ..._core.arrays import Array, Indices
 from ..._core.ordering import best_first, shortfall
-from ..local import Findings
+from ..local import Findings, Stage
 from ..merit import Merit, choose_merit
 from . import quadratic
 from .cma import Distribution
-from .stage import Stage
 
 # First deviations, as shares of the window.
 _WIDE = 0.15

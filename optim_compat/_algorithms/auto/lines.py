@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Request, Steps
 from ..._core.space import Space
-from ..local import Findings
-from .stage import Stage
+from ..local import Findings, Stage
 
 _ROUNDS = (30, 70, 100)  # before each descent
 _HALVINGS = 3  # of the variables, to test that their terms add up

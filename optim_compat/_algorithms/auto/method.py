@@ -10,7 +10,7 @@ from ..._core.algorithm import Problem, Steps
 from ..._core.arrays import Array
 from ..._core.stops import EXHAUSTED, Status, Stop
 from ..direct.minima import MAX_MINIMA
-from ..local import Descending, can_model, measure_scales
+from ..local import DESCENTS, Descending, Schedule, Stage, can_model, measure_scales
 from ..relay import in_full
 from ..stages import read_stages
 from .coverage import Coverage
@@ -18,8 +18,6 @@ from .descents import Refinement, Restarts
 from .evolution import Evolution
 from .lines import Lines
 from .population import Population
-from .schedule import Schedule
-from .stage import DESCENTS, Stage
 
 _ALL_STAGES: tuple[type[Stage], ...] = (
     Refinement,
@@ -76,9 +74,9 @@ class Auto(Descending):
         return 10_000 * max(self.space.dim, 1)
 
     def reserve(self) -> float:
-        # SQP leaves most workers free, where a model search has points for them all.
-        is_in_sqp = self.stage == DESCENTS and not can_model(self.problem)
-        return self._schedule.head_start_left() if is_in_sqp else 0
+        # Other stages would take the workers that wait for SQP's line search or for a restoration.
+        often_waits = self.problem.constraints or not can_model(self.problem)
+        return self._schedule.head_start_left() if often_waits and self.stage == DESCENTS else 0
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         return {**self._report_minima(best_x, best_fun), **super().report(best_x, best_fun)}

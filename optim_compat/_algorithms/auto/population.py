@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Request, Steps
 from ..._core.arrays import Array, Indices
+from ..local import Stage
 from .evolution import LAGGING_SHARE, Evolution
-from .stage import Stage
 
 _MEMBERS_PER_VARIABLE, _MOST_MEMBERS = 6, 150
 _ELITE = 0.2  # the share from which moves start; the best alone would end the variety too soon

@@ -1,17 +1,20 @@
-"""Local search, for the method ``local`` and for the descents of ``auto``."""
+"""Descents, the method ``local``, and the schedule of stages that it shares with ``auto``."""
 
 from .descending import Descending
-from .descent import Descent
 from .findings import Findings
 from .method import Local
 from .scales import can_model, measure_scales
+from .schedule import Schedule
+from .stage import DESCENTS, Stage
 from .surroundings import search_surroundings
 
 __all__ = [
+    "DESCENTS",
     "Descending",
-    "Descent",
     "Findings",
     "Local",
+    "Schedule",
+    "Stage",
     "can_model",
     "measure_scales",
     "search_surroundings",

@@ -1,4 +1,4 @@
-"""What a stage of ``auto`` is."""
+"""What a stage is: ``local`` has one, and ``auto`` has several."""
 
 import abc
 from typing import ClassVar
@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._core.algorithm import Problem, Steps
 from ..._core.arrays import Array
-from ..local import Descent, Findings
+from .descent import Descent
+from .findings import Findings
 
 DESCENTS = "sqp"  # the name under which users choose descents and find them counted
 _POLISHING_WIDTH = 0.01  # so that a descent stays in the dip that its stage chose

@@ -8,8 +8,8 @@ import numpy as np
 from ..._core.algorithm import END_OF_ITERATION, WAIT, Need, Problem, Reply, Request, Steps
 from ..._core.arrays import Array
 from ..._core.stops import Stop
-from ..local import Findings
 from ..relay import Relay
+from .findings import Findings
 from .stage import Stage
 
 # The lengths of turns, in points per variable. Later ones grow with the run, as changing stages
