@@ -13,7 +13,7 @@ from optim_compat._algorithms import METHODS
 from optim_compat._evaluation import executors
 from optim_compat._evaluation.workers import read_workers
 
-distributed = pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed", reason="needs Dask, which does not run under Wine")
 pytestmark = pytest.mark.slow
 LOOPBACK = {
     "host": "127.0.0.1",
