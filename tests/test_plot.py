@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import OptimizeResult, minimize_scalar
 
 import optim_compat as oc
-from examples import gallery
+from docs import gallery
 
 SPATIAL = ["partition", "history", "landscape"]
 AWKWARD = ["_cost in $", r"$\nonsense^$"]

@@ -1,6 +1,6 @@
 """Draw the pictures of the manual's page on plots, by running the code that stands beside them.
 
-Run ``python -m examples.gallery --output FOLDER``.
+Run ``python -m docs.gallery --output docs/images`` from the repository's root.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from typing import Any
 
 from matplotlib import pyplot
 
-PAGE = Path(__file__).parents[1] / "docs" / "plots.md"
+PAGE = Path(__file__).with_name("plots.md")
 _CODE_AND_PICTURE = re.compile(r"^```python\n(.*?)^```\s+!\[.*?\]\(images/(.*?)\)", re.M | re.S)
 
 
