@@ -42,6 +42,10 @@ class Goal:
     """The share of the last Hessians that is expected again."""
     shortest_step = 0.03
     """In radii. A shorter one is not worth an evaluation."""
+    forgives_a_miss = False
+    """Whether to try again after one bad step, which the next fit corrects to second order."""
+    leaves_walls = True
+    """Whether the search ends, to begin anew, once the merit has fallen by orders of magnitude."""
 
     def __init__(self) -> None:
         self.offsets, self.sensitivities = np.zeros(1), np.ones(1)
@@ -99,6 +103,7 @@ class Constrained(Goal):
     opens_on_both_sides = False
     keeps_slopes = True
     shortest_step = 1e-3
+    forgives_a_miss = True
 
     def __init__(self, problem: Problem) -> None:
         constraints, space = problem.constraints, problem.space

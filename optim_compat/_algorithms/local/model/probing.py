@@ -60,9 +60,13 @@ class Prober:
 
     def probe(self, plan: Plan, seen: Array) -> Steps[None]:
         """Compare the outputs that were `seen` at the centre with those beside it."""
+        self._variation, self._size = plan.variation, abs(float(self._samples.goal.value(seen)))
+        self._n_asked, self._widest = self._samples.n_asked, self._region.log_radius
+        return self.measure(plan, seen)
+
+    def measure(self, plan: Plan, seen: Array) -> Steps[None]:
+        """Find each output's own noise."""
         region, noise, samples, models = self._region, self._noise, self._samples, plan.models
-        self._variation, self._size = plan.variation, abs(float(samples.goal.value(seen)))
-        self._n_asked, self._widest = samples.n_asked, region.log_radius
         self._has_steps &= self._distance > _DISTANCE
         self.has_probed, nearer = True, 1.0
         if seen.size > 1 and self._distance == _DISTANCE:

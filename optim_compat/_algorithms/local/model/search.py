@@ -79,6 +79,7 @@ class ModelSearch:
         noise: Noise,
         rng: np.random.Generator,
         is_noisy: bool = False,
+        prober: type[Prober] = Prober,
         ordinary: float = -math.inf,
     ) -> None:
         space, free = problem.space, np.flatnonzero(move)
@@ -91,6 +92,7 @@ class ModelSearch:
         self._region = Region(start[free], self._steps, *self._limits)
         self._is_noisy, self._ordinary, self._has_opened = is_noisy, ordinary, False
         self._n_repairs = self._n_misses = 0
+        self._new_prober = prober
         self._failures: list[Array] = []
         self.moves_integers = bool(self._region.integers.size)
         self.restart: Array | None = None
@@ -140,7 +142,7 @@ class ModelSearch:
         self._region = region = Region(samples.best.point[samples.free], sides, *self._limits)
         self._fitter: Fitter = Fitter(samples, region, self._magnitudes, self._is_noisy)
         self._convergence: Convergence = Convergence(samples, region, self._steps, self._tolerance)
-        self._prober, self._has_opened = Prober(samples, region, self._rng), True
+        self._prober, self._has_opened = self._new_prober(samples, region, self._rng), True
         self._restorer, walls = Restorer(samples, region), Walls(samples, region)
         while (restart := walls.below_a_plateau()) is None and (plan := self._plan()):
             self._convergence.note_plan(plan)
@@ -247,8 +249,7 @@ class ModelSearch:
         if ratio <= _GOOD or gain < -error / 2:
             self._n_misses += 1
             is_blunder = -gain > _BLUNDER * max(plan.promise, _EXPLAINED * error)
-            # The next fit corrects a first miss of the constraints, as a second-order step would.
-            is_forgiven = self._goal.is_constrained and self._n_misses == 1 and not self._failures
+            is_forgiven = self._goal.forgives_a_miss and self._n_misses == 1 and not self._failures
             return is_forgiven, _SHRINKAGE_IF_BLUNDER if is_blunder else 1.0
         self._n_misses = 0
         if ratio > _VERY_GOOD and plan.is_long:

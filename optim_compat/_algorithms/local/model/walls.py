@@ -33,6 +33,8 @@ class Walls:
 
     def below_a_plateau(self) -> Array | None:
         """Return the lowest point, if the start was on a plateau far above it."""
+        if not self._goal.leaves_walls:
+            return None
         values, plateau = self._goal.value(self._samples.outputs), self._plateau
         if not (np.abs(values) * _DROP < plateau).any():
             return None
@@ -43,6 +45,8 @@ class Walls:
 
     def down_a_wall(self, plan: Plan) -> Steps[Array | None]:
         """Lengthen steps that keep gaining; return their end if the models are left behind."""
+        if not self._goal.leaves_walls:
+            return None
         merit_of, point = self._goal.merit, self._region.centre
         self._trail.append((point, plan.models.level))
         self._n_long = self._n_long + 1 if plan.is_long else 0
