@@ -31,6 +31,8 @@ class Failure(NamedTuple):
     """An exception from the model, on which only the descent can decide."""
 
     raised: Raised | None
+    mishap: str | None = None
+    """How a stored call ended, whose exception was tolerated at the time."""
 
 
 KNOWN_FAILURE = Failure(None)

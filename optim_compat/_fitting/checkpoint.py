@@ -1,13 +1,17 @@
-"""A fit's checkpoint: a header, and a line for each descent that has ended."""
+"""A fit's checkpoint: a header, and a line for each descent or, with ``max_calls``, each call."""
 
+import abc
 import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from .._core.arrays import Array
 from .._core.versions import check_format
+from .._storage.fingerprint import fingerprint
 from .._storage.json_lines import MALFORMED, JsonLinesFile, line_of, parse
+from .attempt import Failure, Outcome
 from .fit import REPORTED, Fit
 from .local_fit import FitProblem
 
@@ -16,57 +20,42 @@ _VERSION = 2
 _NUMBERS = ("cost", "sum_of_squares", "variance", "rounding", "noise", "curvature")
 _FLAGS = ("converged", "is_isolated", "looks_right", "leaves_noise")
 _COUNTS = ("nfev", "njev", "calls", "raised", "timed_out", "died", "stuck")
-_NEW_IN_VERSION_2 = {"noise": 0, "curvature": math.inf, "leaves_noise": False, "ncalls": 0}
 _ARRAYS = {"active_mask": int, "covariance": float}
+_NEW_IN_VERSION_2 = {"noise": 0, "curvature": math.inf, "leaves_noise": False, "ncalls": 0}
 
 
-class FitCheckpoint:
-    """The file, locked until `close`. It is not changed before the first descent has ended.
+class _Log(abc.ABC):
+    """The file, locked until `close`. It is not changed before there is something to write.
 
     Attributes
     ----------
-    seed
-        That of the run which began the file.
-    fits
-        By the index of their descent, less those that a longer limit should make again.
-    ncalls
-        How many calls of the model had been made when the last descent was written.
+    seed, batch_size
+        Those of the run that began the file.
     """
 
-    def __init__(self, path: str, problem: FitProblem, seed: int, eval_timeout: float) -> None:
+    unit: str
+    """What a line stands for."""
+
+    def __init__(
+        self, path: str, problem: FitProblem, seed: int, batch_size: int, eval_timeout: float
+    ) -> None:
         self._file = JsonLinesFile(path, {"format": _NAME})
-        self.path, self.seed = self._file.path, seed
-        self.fits: dict[int, Fit] = {}
-        self.ncalls = 0
-        self._eval_timeout, self._cap = eval_timeout, problem.solver.cap or math.inf
-        self._unnamed_cap = math.inf
-        self._subject = _subject(problem)
-        self._size = problem.prior.guess.size
-        self._header = line_of(format=_NAME, version=_VERSION, **self._subject, seed=seed)
+        self.path, self.seed, self.batch_size = self._file.path, seed, batch_size
+        self.require_writing, self.close = self._file.require_writing, self._file.close
+        self._problem, self._eval_timeout = problem, eval_timeout
+        subject = self._subject()
+        plan = {"unit": self.unit, "seed": seed, "batch_size": batch_size}
+        self._header = line_of(format=_NAME, version=_VERSION, **subject, **plan)
         try:
-            self._read(self._file.read())
-            if not self.fits:
+            if lines := self._file.read():
+                self._read_header(parse(lines.pop(min(lines))), subject)
+            for number, line in lines.items():
+                self._read_line(number, parse(line))
+            if not lines:
                 self.require_writing()
         except BaseException:
             self.close()
             raise
-
-    def require_writing(self) -> None:
-        """Raise, before a descent is paid for, if the file can only be read."""
-        self._file.require_writing()
-
-    def write(self, index: int, fit: Fit, ncalls: int) -> None:
-        """Append a descent."""
-        fields = {name: getattr(fit, name) for name in ("x", "n_residuals", *_NUMBERS, *_FLAGS)}
-        fields |= {name: np.asarray(value).tolist() for name, value in fit.report.items()}
-        if fit.counts["timed_out"]:
-            fields["eval_timeout"] = self._eval_timeout
-        line = line_of(descent=index, ncalls=ncalls, cap=self._cap, **fields, **fit.counts)
-        header, self._header = self._header, ""
-        self._file.append(header + line)
-
-    def close(self) -> None:
-        self._file.close()
 
     def of_another_fit(self, difference: str) -> ValueError:
         return ValueError(
@@ -74,65 +63,137 @@ class FitCheckpoint:
             "path, or delete the file to start again."
         )
 
-    def _read(self, lines: dict[int, str]) -> None:
-        if lines:
-            self._read_header(lines.pop(min(lines)))
-            self._header = ""
-        for number, line in lines.items():
-            try:
-                self._read_descent(parse(line))
-            except MALFORMED:
-                raise ValueError(
-                    f"Line {number} of the checkpoint {self.path} is damaged. Delete that line, "
-                    "and its descent will be made again."
-                ) from None
+    def _subject(self) -> dict[str, Any]:
+        """Return what a resume must not change."""
+        prior, solver = self._problem.prior, self._problem.solver
+        return {
+            "guess": prior.guess,
+            "lower": prior.lower,
+            "upper": prior.upper,
+            "method": solver.options.get("method", "leastsq"),
+            "loss": solver.loss.rho if isinstance(solver.loss.rho, str) else "callable",
+            "f_scale": float(solver.loss.scale),
+        }
 
-    def _read_header(self, line: str) -> None:
+    def _append(self, has_timed_out: bool, **fields: Any) -> None:
+        if has_timed_out:
+            fields["eval_timeout"] = self._eval_timeout
+        header, self._header = self._header, ""
+        self._file.append(header + line_of(**fields))
+
+    def _read_header(self, header: dict[str, Any], subject: dict[str, Any]) -> None:
         try:
-            header = parse(line)
             is_ours = header["format"] == _NAME
             version, self.seed = int(header["version"]), int(header["seed"])
+            self.batch_size = int(header.get("batch_size", self.batch_size))
         except MALFORMED:
             is_ours = False
         if not is_ours:
             raise ValueError(f"{self.path} is not a fit's checkpoint; give checkpoint a new path.")
         check_format(f"The checkpoint {self.path}", version, _VERSION)
-        for name, value in parse(line_of(**self._subject)).items():
+        if (unit := header.get("unit", "descent")) != self.unit:
+            raise self.of_another_fit(f"it was begun with{'out' * (unit != 'call')} max_calls")
+        for name, value in parse(line_of(**subject)).items():
             if header.get(name) != value:
                 raise self.of_another_fit(f"its {name} is {header.get(name)}, not {value}")
+        self._header = ""
 
-    def _read_descent(self, fields: dict[str, Any]) -> None:
+    def _read_line(self, number: int, fields: dict[str, Any]) -> None:
+        try:
+            x = np.array(fields["x"], float).reshape(self._problem.prior.guess.size)
+            self._take(x, fields, fields.get("eval_timeout", math.inf) < self._eval_timeout)
+        except MALFORMED:
+            raise ValueError(
+                f"Line {number} of the checkpoint {self.path} is damaged. Delete that line, "
+                f"and its {self.unit} will be made again."
+            ) from None
+
+    @abc.abstractmethod
+    def _take(self, x: Array, fields: dict[str, Any], has_more_time: bool) -> None:
+        """Take in a line, unless it timed out and this run `has_more_time` for it."""
+
+
+class DescentLog(_Log):
+    """The descents that have ended. A call must show that the model and the data are the same.
+
+    Attributes
+    ----------
+    fits
+        By the index of their descent, less those that a longer limit should make again.
+    ncalls
+        How many calls of the model had been made when the last descent was written.
+    """
+
+    unit = "descent"
+
+    def __init__(self, *settings: Any) -> None:
+        self.fits: dict[int, Fit] = {}
+        self.ncalls, self._unnamed_cap = 0, math.inf
+        super().__init__(*settings)
+
+    def write(self, index: int, fit: Fit, ncalls: int) -> None:
+        fields = {name: getattr(fit, name) for name in ("x", "n_residuals", *_NUMBERS, *_FLAGS)}
+        fields |= {name: np.asarray(value).tolist() for name, value in fit.report.items()}
+        fields |= {"ncalls": ncalls, "cap": self._problem.solver.cap or math.inf, **fit.counts}
+        self._append(fit.counts["timed_out"] > 0, descent=index, **fields)
+
+    def _take(self, x: Array, fields: dict[str, Any], has_more_time: bool) -> None:
         fields = _NEW_IN_VERSION_2 | fields
         self.ncalls = max(self.ncalls, int(fields["ncalls"]))
         if fields["descent"] == 0 and not fields["converged"]:
             self._unnamed_cap = 0  # version 1 did not store the cap, which may be to blame
-        is_capped = float(fields.get("cap", self._unnamed_cap)) < self._cap
-        if is_capped and not fields["converged"]:
-            return
-        if "eval_timeout" in fields and fields["eval_timeout"] < self._eval_timeout:
+        cap, is_unfinished = float(fields.get("cap", self._unnamed_cap)), not fields["converged"]
+        if has_more_time or (is_unfinished and cap < (self._problem.solver.cap or math.inf)):
             return
         report = {name: fields[name] for name in REPORTED if name in fields}
         report |= {name: np.array(report[name], _ARRAYS[name]) for name in _ARRAYS & report.keys()}
         values: dict[str, Any] = {name: float(fields[name]) for name in _NUMBERS}
         values |= {name: bool(fields[name]) for name in _FLAGS}
+        counts = Counter({name: int(fields[name]) for name in _COUNTS if name in fields})
         self.fits[int(fields["descent"])] = Fit(
-            np.array(fields["x"], float).reshape(self._size),
-            **values,
-            n_residuals=int(fields["n_residuals"]),
-            report=report,
-            counts=Counter({name: int(fields[name]) for name in _COUNTS if name in fields}),
+            x, **values, n_residuals=int(fields["n_residuals"]), report=report, counts=counts
         )
 
 
-def _subject(problem: FitProblem) -> dict[str, Any]:
-    """Return what a resume must not change. The model and the data are checked by a call."""
-    prior, options = problem.prior, problem.solver.options
-    loss, f_scale = problem.solver.loss
-    return {
-        "guess": prior.guess,
-        "lower": prior.lower,
-        "upper": prior.upper,
-        "method": options.get("method", "leastsq"),
-        "loss": loss if isinstance(loss, str) else "callable",
-        "f_scale": float(f_scale),
-    }
+class CallLog(_Log):
+    """Every call. A resumed fit asks for the same points again, and is answered from here.
+
+    Attributes
+    ----------
+    outcomes
+        By the bytes of their point. There are none if all failed, as the model may be mended now.
+    best
+        The point of least cost, and its residuals.
+    """
+
+    unit = "call"
+
+    def __init__(self, *settings: Any) -> None:
+        self.outcomes: dict[bytes, Outcome] = {}
+        self.best: tuple[Array, Array] | None = None
+        self._least = math.inf
+        super().__init__(*settings)
+        if self.best is None:
+            self.outcomes.clear()
+
+    def write(self, x: Array, outcome: Array | str) -> None:
+        """Append the residuals at a point, or the name of a mishap."""
+        if isinstance(outcome, str):
+            self._append(outcome == "timed_out", x=x.real, mishap=outcome)
+        elif np.isrealobj(x) and outcome.dtype.kind in "fiuc":
+            self._append(
+                False, x=x, residuals=np.where(outcome.imag, np.nan, outcome.real).astype(float)
+            )
+
+    def _subject(self) -> dict[str, Any]:
+        return super()._subject() | {"data": fingerprint(self._problem.data)}
+
+    def _take(self, x: Array, fields: dict[str, Any], has_more_time: bool) -> None:
+        if "mishap" in fields:
+            if not has_more_time:
+                self.outcomes[x.tobytes()] = Failure(None, str(fields["mishap"]))
+            return
+        self.outcomes[x.tobytes()] = residuals = np.array(fields["residuals"], float)
+        is_whole = self.best is None or residuals.size == self.best[1].size
+        if is_whole and (cost := self._problem.solver.loss.cost(residuals)) < self._least:
+            self.best, self._least = (x, residuals), cost

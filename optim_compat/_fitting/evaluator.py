@@ -41,6 +41,8 @@ class Evaluator:
     ----------
     ncalls, max_calls
         How many calls have been made, and how many may be.
+    batch_size
+        How many points a model search should ask for at once.
     seconds_per_call
         After which a call counts as stuck.
     stored, store
@@ -53,7 +55,9 @@ class Evaluator:
         self.deadline, self.max_calls, self.ncalls = deadline, max_calls, 0
         self.limiter, self.seconds_per_call = TimeLimiter(), math.inf
         self.stored: dict[bytes, Outcome] = {}
-        self.store: Callable[[Array, Outcome], None] | None = None
+        self.store: Callable[[Array, Array | str], None] = lambda x, outcome: None
+        self.before_calling: Callable[[], None] = lambda: None
+        self.batch_size = 1
         self._durations: deque[float] = deque(maxlen=1000)
         self._cache = _Cache()
         self._delivered: deque[tuple[bytes, Outcome]] = deque()
@@ -65,8 +69,12 @@ class Evaluator:
         self._finished: deque[tuple[int, Any]] = deque()
 
     @property
+    def room(self) -> float:
+        return self.max_calls - self.ncalls
+
+    @property
     def is_spent(self) -> bool:
-        return self.ncalls >= self.max_calls or time.monotonic() >= self.deadline
+        return self.room <= 0 or time.monotonic() >= self.deadline
 
     def limit_calls_from_now_on(self) -> None:
         """Set `seconds_per_call` far above the durations so far."""
@@ -80,7 +88,7 @@ class Evaluator:
         """Take an outcome from the engine."""
         self.ncalls += 1
         self._delivered.append((ticket[0], outcome))
-        if self.store is not None:
+        if isinstance(outcome, np.ndarray):  # a failure is stored once it has been tolerated
             self.store(ticket[1], outcome)
         return True
 
@@ -88,28 +96,19 @@ class Evaluator:
         """Return the outcomes at points, or at as many of the first as ``max_calls`` allows."""
         if self._running is not None:
             return [self._ask(self._running, x) for x in points]
-        keys, outcomes = [], {}
-        for x in points:
-            if (known := self._cache.get(key := x.tobytes())) is not None:
+        keys, outcomes = [x.tobytes() for x in points], self._replay(points) if self.stored else {}
+        for i, key in enumerate(keys):
+            if key in outcomes or key in self._unsent:
+                continue
+            if (known := self._cache.get(key)) is not None:
                 outcomes[key] = known
-            elif self.ncalls + len(self._unsent) >= self.max_calls:
-                break
-            elif key in self.stored:
-                self.ncalls += 1
-                outcomes[key] = self._cache.add(key, self.stored.pop(key))
+            elif len(self._unsent) < self.room:
+                self._unsent[key] = points[i]
             else:
-                self._unsent[key] = x
-            keys.append(key)
-        if self._unsent and self.stored:  # this run has left the stored one, whose calls all count
-            self.ncalls += len(self.stored)
-            self._unsent.clear()
-            while self.stored:
-                self._cache.add(*self.stored.popitem())
-            return [
-                outcomes.get(x.tobytes(), now)
-                for x, now in zip(points, self.evaluate(points), strict=False)
-            ]
+                keys = keys[:i]
+                break
         if self._unsent:
+            self.before_calling()
             started = time.perf_counter()
             self._send()
             while self.engine.outstanding:
@@ -157,6 +156,19 @@ class Evaluator:
         """End the threads of unfinished descents."""
         for mailbox in self._mailboxes.values():
             mailbox.put(None)
+
+    def _replay(self, points: list[Array]) -> dict[bytes, Outcome]:
+        """Return the stored outcomes at points, counting each as a call.
+
+        If a point is new, this run has parted from the stored one, and all its calls count.
+        """
+        keys = [key for key in map(np.ndarray.tobytes, points) if self._cache.get(key) is None]
+        outcomes = {}
+        for key in keys if self.stored.keys() >= set(keys) else list(self.stored):
+            if self.room > 0 and key in self.stored:
+                self.ncalls += 1
+                outcomes[key] = self._cache.add(key, self.stored.pop(key))
+        return outcomes
 
     def _ask(self, index: int, x: Array) -> Outcome:
         """Hand the turn back to the caller's thread until a point has its outcome."""

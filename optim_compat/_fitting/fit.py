@@ -13,7 +13,7 @@ from .._core.arrays import Array
 from .loss import sum_of_squares
 
 REPORTED = ("status", "message", "success", "active_mask", "covariance")
-_STOPPED_BY_CALLBACK = -2
+STOPPED_BY_CALLBACK = -2
 _SAME_COST = 1e-6
 """Relative difference of cost that descents to one minimum show, at SciPy's tolerances."""
 _ROUNDING = 1e-13
@@ -64,7 +64,7 @@ class Fit:
 
     @property
     def is_stopped(self) -> bool:
-        return self.report.get("status") == _STOPPED_BY_CALLBACK
+        return self.report.get("status") == STOPPED_BY_CALLBACK
 
     @property
     def is_exact(self) -> bool:
@@ -92,24 +92,24 @@ def summarize(result: OptimizeResult, times: Array | None, noise: float) -> Fit:
     if not (math.isfinite(cost) and np.isfinite(x).all()):
         return Fit(x)
     rounding = np.square(_ROUNDING * effect_of_parameters(result))
-    rounding += _NOISES * noise * (math.sqrt(2 * cost) + noise) / math.sqrt(result.fun.size)
+    scatter = _NOISES * noise * (math.sqrt(2 * cost) + noise) / math.sqrt(result.fun.size)
     converged = bool(result.success) and math.isfinite(rounding)
     is_isolated = converged and _has_full_rank(result.jac)
     residuals = result.fun
     if times is not None and times.size == residuals.size:
         residuals = residuals[np.argsort(times, kind="stable")]
-    is_exact, leaves_noise = converged and cost <= rounding, _looks_like_noise(residuals)
+    is_exact, leaves_noise = converged and cost <= rounding + scatter, _looks_like_noise(residuals)
     return Fit(
         x,
         cost,
         sum_of_squares(residuals),
         variance=cost / max(residuals.size - x.size, 1),
-        rounding=float(rounding) if converged else 0.0,
+        rounding=scatter + (float(rounding) if converged else 0.0),
         noise=noise,
         n_residuals=residuals.size,
         converged=converged,
         is_isolated=is_isolated,
-        looks_right=is_exact or (is_isolated and leaves_noise),
+        looks_right=bool(is_exact) or (is_isolated and leaves_noise),
         leaves_noise=leaves_noise,
         report={name: result[name] for name in REPORTED if result.get(name) is not None},
     )

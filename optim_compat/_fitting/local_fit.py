@@ -14,13 +14,15 @@ from scipy.optimize import OptimizeResult
 
 from .._core.arrays import Array
 from .evaluator import LimitReached
-from .fit import Fit, effect_of_parameters, holds_a_wave, summarize
+from .fit import STOPPED_BY_CALLBACK, Fit, effect_of_parameters, holds_a_wave, summarize
 from .loss import sum_of_squares
 from .model import Model, NoValue
+from .model_descent import descend_on_models, suits_models
 from .precision import Jacobian, differentiate, measure_noise
 from .solvers import Solver
 from .starts import Prior
 
+_CONVERGED = "The model search has converged."
 _NUMERICAL_ERRORS = (ArithmeticError, ValueError)
 _STEPS_TO_TAKE_THE_LEAD = 25
 """After these, a further descent is given up unless it is the best."""
@@ -29,6 +31,10 @@ _MOST_POLISHES = 5
 """How often the best descent is taken up again while it gains, each time with fresh scales."""
 _NO_GAIN = 1e-7
 """The share of the cost for which a polish is not worth its calls."""
+_NEGLIGIBLE_GAIN = 0.05
+"""In residual variances. A step that gains less is a third of a standard error or shorter."""
+_ASSUMED_NOISE = 1e-7
+"""Relative, where calls are too expensive to measure it. Too wide a step does the lesser harm."""
 _LONGEST_POLISH = 10
 """The factor by which the user's cap can lengthen one. A fit may be drifting off to infinity."""
 _SHARE_FOR_TRIALS = 0.25
@@ -46,6 +52,9 @@ class FitProblem:
     prior: Prior
     times: Array | None = None
     """The ``xdata`` of each residual, if that is one number."""
+    callback: Callable[[OptimizeResult], Any] | None = None
+    data: Any = None
+    """Arrays by which a checkpoint of calls knows the fit again."""
 
 
 class LocalFit:
@@ -73,12 +82,14 @@ class LocalFit:
         if callable(jac := self._solver.jac):
             self._solver = dataclasses.replace(self._solver, jac=model.guard(jac))
         self._counts: Counter[str] = Counter()
-        self._noise = 0.0
+        self._noise, self._is_from_models = 0.0, False
+        self._is_expensive = model.evaluator.max_calls < math.inf
         self._measured: tuple[OptimizeResult | None, Jacobian | None] = (None, None)
 
     def from_guess(self, is_alone: bool, has_workers: bool) -> Self:
-        """Descend as SciPy does. Unless that is all, forgive numerical errors."""
+        """Descend as SciPy does, or on models. Unless that is all, forgive numerical errors."""
         model, caught, has_failed = self.model, self.model.tolerated, False
+        guess = self._prior.guess
 
         def fun(x: Array) -> Array:
             nonlocal has_failed
@@ -93,9 +104,16 @@ class LocalFit:
 
         with contextlib.nullcontext() if is_alone else np.errstate(all="ignore"):
             try:
-                workers = model.map if has_workers else None
-                self._take(self._solver.descend(fun, self._prior.guess, workers))
-                self.is_scipys = True
+                if self._is_expensive and self._solver.differences:
+                    self._solver.check(guess)
+                if self._is_expensive and self._can_model(size := fun(guess).size):
+                    model.size, model.tolerated = size, caught + _NUMERICAL_ERRORS
+                    if has_failed:
+                        raise NoValue(f"The residuals are not finite at the guess, {guess}.")
+                    self._search_models(guess, _STEPS_OF_A_POLISH, self._problem.callback)
+                else:
+                    self._take(self._solver.descend(fun, guess, model.map if has_workers else None))
+                    self.is_scipys = True
             except LimitReached:
                 self._take_lowest_point()
             except ValueError as error:  # else it is SciPy's refusal of an argument
@@ -104,13 +122,13 @@ class LocalFit:
                 self.error, self._counts["nfev"] = model.error or error, model.calls
         return self._finish()
 
-    def beyond_scipy(self) -> Self:
-        """Go on from where SciPy's descent ended, unless it was cut short."""
-        if self.is_scipys and not self.fit.is_stopped:
+    def refine(self) -> Self:
+        """Go on from where the descent from the guess ended, unless it was cut short."""
+        if self.result is not None and not (self.is_cut_short or self.fit.is_stopped):
             self.model.size = self.fit.n_residuals
             with self._tolerantly():
                 self._polish()
-            self.check_jacobian()
+                self._measure_jacobian()
         return self._finish()
 
     def from_elsewhere(
@@ -122,7 +140,7 @@ class LocalFit:
             budget = min(n_calls, _SHARE_FOR_TRIALS * (self._solver.cap or math.inf))
             start = choose(self.model, self._prior, leader.x, int(budget), rng)
             self._counts["nfev"] = self.model.calls
-            self._take(self._descend(start, _STEPS_TO_TAKE_THE_LEAD))
+            self._descend(start, _STEPS_TO_TAKE_THE_LEAD, self._is_expensive)
             if self.fit.is_below(leader) or not (leader.converged or leader.is_below(self.fit)):
                 self._polish()
             if self.fit.converged and not leader.is_below(self.fit):
@@ -136,10 +154,37 @@ class LocalFit:
         self.result.update(fit.report, x=fit.x, cost=fit.cost)
         return self
 
-    def check_jacobian(self) -> None:
-        """Measure the Jacobian of a converged result, and put it in place of one that is wrong."""
+    def from_point(self, x: Array, residuals: Array) -> Self:
+        """Stand for a descent that was cut short at a known point."""
+        self.model.lowest = (self.model.loss.cost(residuals), x, residuals)
+        self._take_lowest_point()
+        return self._finish()
+
+    def conclude(self) -> None:
+        """Give the answer its Jacobian, and use that where the descent could not see its way.
+
+        Amid noise, a step on that Jacobian comes nearer to the minimum than costs can tell.
+        """
         with self._tolerantly():
-            self._measure_jacobian()
+            if not (self._noise or self._is_expensive):
+                self._measure_jacobian()
+                return
+            x, promise = self._plan_step(even_if_unconverged=self._is_expensive)
+            fit, result, jacobian = self.fit, self.result, self._measured[1]
+            if (
+                result is None
+                or jacobian is None
+                or not promise <= self._hidden_gain + fit.variance
+            ):
+                return
+            if not fit.converged:
+                result.update(success=True, status=2, message=_CONVERGED)
+            if promise > _NEGLIGIBLE_GAIN * fit.variance:
+                cost = self.model.loss.cost(residuals := self.model(x))
+                if cost <= fit.cost + fit.rounding:
+                    fit.x, fit.cost = x, cost
+                    result.update(self._solver.derivatives(x, residuals, jacobian.matrix))
+                    result.update(x=x, fun=residuals, cost=cost)
 
     @contextlib.contextmanager
     def _tolerantly(self) -> Iterator[None]:
@@ -152,30 +197,100 @@ class LocalFit:
         except LimitReached:
             self._take_lowest_point()
 
-    def _measure_jacobian(self) -> Jacobian | None:
-        if (result := self.result) is None or not (self.fit.converged and self._solver.differences):
+    def _measure_jacobian(self, even_if_unconverged: bool = False) -> Jacobian | None:
+        """Take differences at the result, and put them in place of a Jacobian that is wrong."""
+        result, is_wanted = self.result, self.fit.converged or even_if_unconverged
+        if result is None or not (is_wanted and self._solver.differences):
             return None
         if self._measured[0] is not result:
-            self._measured, self.has_rough_jacobian = (result, None), self._noise > 0
-            jacobian = self._differentiate(result.x, effect_of_parameters(result))
+            is_suspect = self._noise > 0 or self._is_from_models or not self.fit.converged
+            self.has_rough_jacobian = is_suspect
+            effect = effect_of_parameters(result)
+            if effect == math.inf:
+                effect = math.sqrt(sum_of_squares(result.fun))
+            noise = max(self._noise, _ASSUMED_NOISE * effect * (self._is_expensive and is_suspect))
+            jacobian = differentiate(self.model, self._prior, result.x, result.fun, noise, effect)
             self._measured, self.fit.curvature = (result, jacobian), jacobian.curvature
             self.has_rough_jacobian &= not jacobian.is_sharp
-            if self._noise or (jacobian.is_sharp and not jacobian.agrees_with(result.jac)):
+            if is_suspect or (jacobian.is_sharp and not jacobian.agrees_with(result.jac)):
                 result.update(self._solver.derivatives(result.x, result.fun, jacobian.matrix))
+                anew = summarize(result, self._problem.times, self._noise)
+                self.fit.is_isolated, self.fit.looks_right = anew.is_isolated, anew.looks_right
         return self._measured[1]
 
-    def _differentiate(self, x: Array, effect: float) -> Jacobian:
-        return differentiate(self.model, self._prior, x, self.model(x), self._noise, effect)
+    def _plan_step(self, even_if_unconverged: bool = False) -> tuple[Array, float]:
+        """Return a step's end on the measured Jacobian, and its gain; NaN if that is unknown."""
+        jacobian = self._measure_jacobian(even_if_unconverged)
+        if jacobian is None or self.result is None or not jacobian.is_sharp:
+            return self.fit.x, math.nan
+        return jacobian.step(self.result.x, self.result.fun, self._prior, self.model.loss)
 
-    def _descend(self, start: Array, n_steps: int) -> OptimizeResult:
-        if sum_of_squares(self.model(start)) == math.inf:
+    @property
+    def _hidden_gain(self) -> float:
+        return _NEGLIGIBLE_GAIN * self.fit.variance + self.fit.rounding
+
+    def _can_model(self, size: int) -> bool:
+        return self._solver.differences and suits_models(self._prior.guess.size, size)
+
+    def _descend(
+        self, start: Array, n_steps: int, on_models: bool = False, on_a_tie: bool = False
+    ) -> bool:
+        """Descend in the way that suits the precision, and say whether the result was better."""
+        model, solver = self.model, self._solver
+        if sum_of_squares(model(start)) == math.inf:
             self._counts["nfev"] += 1
             raise NoValue
-        cap = int(min(n_steps * self._solver.nfev_per_step, self._room))
-        solver = self._solver
-        if self._noise:
-            solver = solver.with_jac(lambda x: self._differentiate(x, 100 * self._noise).matrix)
-        return solver.descend_freely(self.model, start, cap)
+        if (on_models or self._noise) and self._can_model(model.size):
+            return self._search_models(start, n_steps, None, on_a_tie)
+        if noise := self._noise:
+            solver = solver.with_jac(
+                lambda x: differentiate(model, self._prior, x, model(x), noise, 100 * noise).matrix
+            )
+        cap = int(min(n_steps * solver.nfev_per_step, self._room))
+        return self._take(solver.descend_freely(model, start, cap), on_a_tie)
+
+    def _search_models(
+        self, start: Array, n_steps: int, callback: Any, on_a_tie: bool = False
+    ) -> bool:
+        """Run the model search, whose calls count in ``nfev`` as those of as many steps would."""
+        model, solver, first, status = self.model, self._solver, self.model.calls, 0
+
+        def count_steps() -> int:
+            return math.ceil((model.calls - first) / (start.size + 1))
+
+        def should_end() -> bool:
+            nonlocal status
+            if callback is not None and model.lowest is not None:
+                cost, x, fun = model.lowest
+                try:
+                    callback(
+                        OptimizeResult(
+                            x=x.copy(),
+                            fun=fun.copy(),
+                            cost=cost,
+                            nfev=model.calls,
+                            nit=count_steps(),
+                        )
+                    )
+                except StopIteration:
+                    status = STOPPED_BY_CALLBACK
+            return bool(status) or count_steps() > min(
+                n_steps, self._room / solver.nfev_per_step - 1
+            )
+
+        end = descend_on_models(model, self._prior, start, first, should_end)
+        result = solver.without_derivatives(end.x, end.residuals, model.loss.cost(end.residuals))
+        result.update(status=status, nfev=count_steps() * solver.nfev_per_step)
+        if end.jacobian is not None and np.isfinite(end.jacobian).all():
+            result.update(solver.derivatives(end.x, end.residuals, end.jacobian))
+            if end.converged and not status:
+                result.update(success=True, status=2, message=_CONVERGED)
+        self._noise = self._noise or end.noise
+        if is_better := self._take(result, on_a_tie):
+            self._is_from_models = True
+        if end.is_cut_short:
+            raise LimitReached
+        return is_better
 
     @property
     def _room(self) -> float:
@@ -186,26 +301,31 @@ class LocalFit:
         self._counts.update(nfev=result.nfev, njev=result.njev or 0)
         new, old = summarize(result, self._problem.times, self._noise), self.fit
         if new.converged != old.converged:
-            is_better = new.converged and new.cost <= old.cost
+            is_better = (
+                not old.is_below(new) if new.converged else self._noise > 0 and new.is_below(old, 1)
+            )
         else:
             is_better = not old.is_below(new) if on_a_tie else new.is_below(old)
         if is_better or self.result is None:
-            self.fit, self.result, self.is_scipys = new, result, False
-        return is_better
+            self.fit, self.result = new, result
+            self.is_scipys = self._is_from_models = False
+        return self.result is result
 
     def _polish(self) -> None:
-        if self._solver.differences and self.fit.cost < math.inf and self._room > 0:
-            self._noise = measure_noise(self.model, self._prior, self.fit.x, self.model(self.fit.x))
-            if self._noise and not self.fit.noise:  # SciPy's descent stopped for no good reason
-                self.fit, self.result = Fit(self.fit.x, self.fit.cost), None
-            elif (jacobian := self._measure_jacobian()) and jacobian.is_sharp:
-                promise = jacobian.promise(self.model(self.fit.x))
-                if promise <= _NO_GAIN * self.fit.cost:
-                    return
+        if self.result is None or self.fit.cost == math.inf or self._room <= 0:
+            return
+        if self._solver.differences and not (self._is_from_models and self._noise):
+            self._noise = measure_noise(self.model, self._prior, self.fit.x, self.result.fun)
+            if self._noise and not (self._is_from_models or self.fit.noise):
+                self.result.success = False  # SciPy's descent stopped for no good reason
+            if self._noise:
+                self.fit = summarize(self.result, self._problem.times, self._noise)
         n_steps = _STEPS_OF_A_POLISH * (_LONGEST_POLISH if self._solver.cap else 1)
         for _ in range(_MOST_POLISHES):
-            may_gain = self.fit.rounding < self.fit.cost < math.inf and self._room > 0
-            if not (may_gain and self._take(self._descend(self.fit.x, n_steps))):
+            enough = self._hidden_gain if self._noise else _NO_GAIN * self.fit.cost
+            if self.fit.is_exact or self._room <= 0 or self._plan_step()[1] <= enough:
+                return
+            if not self._descend(self.fit.x, n_steps):
                 return
 
     def _restore_signs(self) -> None:
@@ -222,7 +342,7 @@ class LocalFit:
                 if sum_of_squares(self.model(mirrored) - self.result.fun) <= self.fit.rounding:
                     x = mirrored
         if x is not self.fit.x and self._room > 0:
-            self._take(self._descend(x, _STEPS_OF_A_POLISH), on_a_tie=True)
+            self._descend(x, _STEPS_OF_A_POLISH, on_a_tie=True)
 
     def _take_lowest_point(self) -> None:
         """Make a result of the best point of a descent that was cut short."""
@@ -233,9 +353,10 @@ class LocalFit:
             self.error = RuntimeError("The fit ended before the model gave a finite value.")
             return
         cost, x, residuals = self.model.lowest
-        if self.result is None or Fit(x, cost, variance=0).is_below(self.fit):
-            self.fit = Fit(x, cost, variance=cost / max(residuals.size - x.size, 1))
-            self.result = self._solver.without_derivatives(x, residuals, cost)
+        result = self._solver.without_derivatives(x, residuals, cost)
+        fit = summarize(result, self._problem.times, self._noise)
+        if self.result is None or fit.is_below(self.fit, variances=self.fit.converged):
+            self.fit, self.result, self.is_scipys = fit, result, False
 
     def _finish(self) -> Self:
         fit, times = self.fit, self._problem.times

@@ -12,7 +12,7 @@ from .._core import checks
 from .._core.arrays import Array
 from .._core.interrupts import is_interrupt
 from .._evaluation.engine import Unfinished
-from .attempt import Attempt, Outcome, Stuck
+from .attempt import Attempt, Failure, Outcome, Stuck
 from .evaluator import Evaluator, LimitReached
 from .loss import Loss
 
@@ -49,12 +49,11 @@ class Model:
     """
 
     def __init__(self, evaluator: Evaluator, loss: Loss, tolerated: Errors, size: int = 0) -> None:
-        self.evaluator, self.tolerated, self.size = evaluator, tolerated, size
+        self.evaluator, self.loss, self.tolerated, self.size = evaluator, loss, tolerated, size
         self.calls = 0
         self.error: BaseException | None = None
         self.mishaps: Counter[str] = Counter()
         self.lowest: tuple[float, Array, Array] | None = None
-        self._loss = loss
         self._last: tuple[bytes, Array] = (b"", np.array([np.nan]))
         self._fetched: dict[bytes, Array] = {}
 
@@ -96,7 +95,7 @@ class Model:
                 try:
                     last = (key, attempt.call(x, self.evaluator.seconds_per_call))
                 except Exception as error:
-                    self._tolerate(error)
+                    self._count(self._tolerate(error))
                     raise NoValue(f"jac has no value at {x}.") from error
             # A robust loss scales it in place.
             return last[1].copy() if hasattr(last[1], "copy") else last[1]
@@ -104,11 +103,8 @@ class Model:
         return guarded
 
     def _read(self, x: Array, outcome: Outcome) -> Array:
-        if isinstance(outcome, Unfinished):
-            self.mishaps[outcome.name.lower()] += 1
-        elif not isinstance(outcome, np.ndarray):
-            if outcome.raised is not None:
-                self._tolerate(outcome.raised.error)
+        if not isinstance(outcome, np.ndarray):
+            self._read_failure(x, outcome)
         elif x.dtype.kind == "c":  # as with jac="cs"
             return outcome
         elif outcome.dtype.kind == "c" and outcome.imag.any():
@@ -118,16 +114,30 @@ class Model:
             if not self.size:
                 return outcome  # for SciPy to convert or refuse
         elif self.size in (0, outcome.size):
-            cost = self._loss.cost(outcome := outcome.real)
+            cost = self.loss.cost(outcome := outcome.real)
             if cost < (self.lowest[0] if self.lowest else math.inf):
                 self.lowest = (cost, x.copy(), outcome)
             return outcome
         return np.full(self.size or self._last[1].shape, np.nan)
 
-    def _tolerate(self, error: BaseException) -> None:
+    def _read_failure(self, x: Array, outcome: Failure | Unfinished) -> None:
+        if isinstance(outcome, Unfinished):
+            mishap = outcome.name.lower()
+        elif outcome.raised is not None:
+            mishap = self._tolerate(outcome.raised.error)
+        else:
+            return self._count(outcome.mishap) if outcome.mishap else None
+        self.evaluator.store(x, mishap)
+        return self._count(mishap)
+
+    def _tolerate(self, error: BaseException) -> str:
+        """Raise an error, or return which mishap it is."""
         if is_interrupt(error) or not isinstance(error, self.tolerated):
             raise error
         self.error = error
-        self.mishaps["stuck" if isinstance(error, Stuck) else "raised"] += 1
+        return "stuck" if isinstance(error, Stuck) else "raised"
+
+    def _count(self, mishap: str) -> None:
+        self.mishaps[mishap] += 1
         if self.mishaps["stuck"] >= _MOST_STUCK_CALLS:
             raise NoValue

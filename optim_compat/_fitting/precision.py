@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from .._core.arrays import Array, Indices
-from .loss import sum_of_squares
+from .loss import Loss, sum_of_squares
 from .model import Model
 from .starts import Prior
 
@@ -75,10 +76,15 @@ class Jacobian(NamedTuple):
         ratios = _covariance(other).diagonal() / self.covariance.diagonal()
         return bool((np.abs(ratios - 1) < _SAME_VARIANCE).all())
 
-    def promise(self, residuals: Array) -> float:
-        """Return the fall of the cost that a Gauss-Newton step predicts."""
-        gradient = residuals @ self.matrix
-        return float(gradient @ self.covariance @ gradient) / 2
+    def step(self, x: Array, residuals: Array, prior: Prior, loss: Loss) -> tuple[Array, float]:
+        """Return the end of a Gauss-Newton step within the bounds, and the gain it promises."""
+        roots = np.sqrt(loss.terms(residuals)[1])
+        columns, target = self.matrix * roots[:, None], -roots * residuals
+        norms = _norms(columns.T)
+        room = (prior.lower - x) * norms, (prior.upper - x) * norms
+        found = lsq_linear(columns / norms, target, room, method="bvls")
+        end = np.clip(x + found.x / norms, prior.lower, prior.upper)
+        return end, sum_of_squares(target) / 2 - float(found.cost)
 
 
 def differentiate(
@@ -90,15 +96,15 @@ def differentiate(
     """
     enough = _ENOUGH_IF_NOISY if noise else _ENOUGH_IF_EXACT
     noise = noise or _ROUNDING * max(effect, math.sqrt(sum_of_squares(residuals)), 1e-200)
-    guessed = np.where(prior.guess == 0, 1, np.abs(prior.guess))
-    longest = np.minimum(
-        _LONGEST_STEP * np.maximum(np.abs(x), guessed), (prior.upper - prior.lower) / 4
-    )
-    steps = np.where(x == 0, guessed, np.abs(x)) * (noise / max(effect, noise)) ** (1 / 3)
+    longest = _LONGEST_STEP * np.maximum(np.abs(x), prior.sizes)
+    longest = np.minimum(longest, (prior.upper - prior.lower) / 4)
+    steps = np.where(x == 0, prior.sizes, np.abs(x)) * (noise / max(effect, noise)) ** (1 / 3)
     columns = np.zeros((x.size, residuals.size))
     errors, curvatures = np.full(x.size, math.inf), np.zeros(x.size)
     todo = np.arange(x.size)
-    for _ in range(_MOST_ROUNDS):
+    for n_rounds in range(_MOST_ROUNDS):
+        if n_rounds and model.evaluator.room < 2 * todo.size:
+            break
         steps = np.minimum(steps, longest)
         slopes, bends = _differences(model, prior, x, residuals, todo, steps[todo])
         changes = _norms(slopes) * steps[todo]

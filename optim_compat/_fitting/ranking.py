@@ -74,6 +74,11 @@ class Ranking:
         elif not self.answer.converged and self.lowest.is_below(first, _SIGNIFICANT):
             self.answer = self.lowest
 
+    def prefer_the_lowest(self) -> None:
+        """Let a descent that was cut short be the answer, if it has come clearly lower."""
+        if self.lowest.is_below(self.answer, _SIGNIFICANT * self.answer.converged):
+            self.answer = self.lowest
+
     @property
     def looks_right(self) -> bool:
         is_beaten = self.lowest.is_below(self.answer, _SIGNIFICANT)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._core.arrays import Array
 from .._core.interrupts import note_what_is_kept
 from .._evaluation.engine import Job
 from .._evaluation.workers import Workers, start_engine
-from .attempt import Attempt
-from .checkpoint import FitCheckpoint
+from .attempt import Attempt, Outcome
+from .checkpoint import CallLog, DescentLog
 from .evaluator import Evaluator
 from .fit import Fit
 from .local_fit import FitProblem, LocalFit
@@ -27,6 +28,10 @@ from .starts import choose_image, choose_start
 _TRIALS_IF_PLAUSIBLE = 25
 _TRIALS = 60
 _MOST_CALLS_FOR_TRIALS = 2000  # so a problem of hundreds of parameters has none
+_TRIALS_IF_EXPENSIVE = 0.5  # of the calls so far, so that they leave some for a descent
+
+_RESERVES = (8, 50)
+"""Calls per parameter from which ``max_calls`` pays for one round of differences, and for two."""
 
 _SAME_MODEL = 1e-6
 """Relative change of a stored sum of squares that another machine's rounding may explain."""
@@ -53,14 +58,19 @@ class FitOptions:
     catch: Errors
     ends_stuck_calls: bool
     """Whether the user has left `eval_timeout` to us."""
-    max_calls: float = math.inf
+    max_calls: float
+
+    @property
+    def is_scipys(self) -> bool:
+        """Whether the fit is SciPy's one descent and no more."""
+        return self.restarts == 0 and self.max_calls == math.inf
 
     @property
     def adds_nothing(self) -> bool:
         """Whether SciPy can be called directly, which saves a fit in a loop our overhead."""
-        has_limit = min(self.max_time, self.eval_timeout, self.max_calls) < math.inf
+        has_limit = min(self.max_time, self.eval_timeout) < math.inf
         has_extras = self.workers or self.checkpoint is not None or self.catch or has_limit
-        return self.restarts == 0 and not has_extras
+        return self.is_scipys and not has_extras
 
 
 class FitOutcome(NamedTuple):
@@ -89,6 +99,11 @@ def search(problem: FitProblem, options: FitOptions) -> FitOutcome:
             raise
 
 
+def _is_whole(outcome: Outcome) -> bool:
+    """Say whether a call gave residuals that no interrupt can have spoilt."""
+    return isinstance(outcome, np.ndarray) and sum_of_squares(outcome) < math.inf
+
+
 class _Multistart:
     """Takes descents in the order of their starts, so that the clock decides nothing."""
 
@@ -100,29 +115,34 @@ class _Multistart:
             evaluator.limiter if options.workers is None and options.ends_stuck_calls else None
         )
         job = Job(
-            Attempt(problem.residuals, options.restarts != 0, limiter),
+            Attempt(problem.residuals, not options.is_scipys, limiter),
             evaluator.deliver,
             options.eval_timeout,
             options.catch,
+            is_sound=_is_whole,
             describe=lambda point: repr(point.x),
         )
         evaluator.engine = stack.enter_context(start_engine(options.workers, job))
         stack.callback(evaluator.close)
-        self._seed, self._checkpoint = options.seed, None
+        self._is_expensive = options.max_calls < math.inf
+        self._seed = options.seed
+        self._checkpoint: DescentLog | None = None
         self._ended: dict[int, Fit] = {}
+        self._stored_best: tuple[Array, Array] | None = None
+        evaluator.batch_size = evaluator.engine.count
         if options.checkpoint is not None:
-            checkpoint = FitCheckpoint(
-                options.checkpoint, problem, self._seed, options.eval_timeout
-            )
-            self._checkpoint = stack.enter_context(contextlib.closing(checkpoint))
-            self._seed, self._ended = checkpoint.seed, dict(checkpoint.fits)
-            evaluator.ncalls = checkpoint.ncalls
+            self._open_checkpoint(options.checkpoint)
         self._descents: dict[int, LocalFit] = {}  # they hold residuals, so only those of use
         self._ranking = Ranking(problem.prior.guess)
         self._is_cut_short = False
 
     def run(self) -> FitOutcome:
         self._check_stored_fits()
+        size, max_calls = self._problem.prior.guess.size, self._options.max_calls
+        if self._problem.solver.differences:  # keep calls for the answer's Jacobian
+            self._evaluator.max_calls -= (2 * size + 1) * sum(
+                max_calls >= n * size for n in _RESERVES
+            )
         if 0 in self._ended:
             self._guard_against_stuck_calls()
         else:
@@ -141,13 +161,30 @@ class _Multistart:
             return None
         return OptimizeResult(x=x, cost=cost, success=False, ncalls=self._evaluator.ncalls)
 
+    def _open_checkpoint(self, path: str) -> None:
+        evaluator = self._evaluator
+        settings = (
+            path,
+            self._problem,
+            self._seed,
+            evaluator.batch_size,
+            self._options.eval_timeout,
+        )
+        log = (CallLog if self._is_expensive else DescentLog)(*settings)
+        self._stack.callback(log.close)
+        self._seed, evaluator.batch_size = log.seed, log.batch_size
+        if isinstance(log, CallLog):
+            evaluator.stored, evaluator.store = log.outcomes, log.write
+            evaluator.before_calling, self._stored_best = log.require_writing, log.best
+        elif isinstance(log, DescentLog):
+            self._checkpoint, self._ended, evaluator.ncalls = log, log.fits, log.ncalls
+
     def _descend_from_the_guess(self) -> None:
-        is_alone = self._options.restarts == 0
         first = self._descents[0] = self._new_descent()
-        first.from_guess(is_alone, self._evaluator.engine.count > 1)
-        if not is_alone:
+        first.from_guess(self._options.is_scipys, self._evaluator.engine.count > 1)
+        if not self._options.is_scipys:
             self._guard_against_stuck_calls()
-            first.beyond_scipy()
+            first.refine()
         self._note(0, first)
 
     def _guard_against_stuck_calls(self) -> None:
@@ -158,6 +195,10 @@ class _Multistart:
 
     def _restart(self) -> None:
         ranking, n_started, n_at_once = self._ranking, 1, self._evaluator.engine.count
+        if self._is_expensive:  # the workers serve one descent, so the budget is spent in one order
+            n_at_once = 1
+        else:
+            self._evaluator.batch_size = 1
         while True:
             while n_started - len(ranking.fits) < n_at_once and self._wants(n_started):
                 if n_started not in self._ended:
@@ -171,7 +212,7 @@ class _Multistart:
             self._descents = {
                 i: descent
                 for i, descent in self._descents.items()
-                if i > index or descent.fit is ranking.answer
+                if self._is_expensive or i > index or descent.fit is ranking.answer
             }
 
     def _wants(self, index: int) -> bool:
@@ -194,6 +235,11 @@ class _Multistart:
             _TRIALS_IF_PLAUSIBLE if ranking.looks_right or ranking.sees_only_noise else _TRIALS
         )
         n_calls = min(jacobians * (leader.x.size + 1), _MOST_CALLS_FOR_TRIALS)
+        if self._is_expensive:
+            n_calls = min(
+                n_calls,
+                int(_TRIALS_IF_EXPENSIVE * sum(fit.counts["calls"] for fit in ranking.fits)),
+            )
         descent = self._new_descent(leader.n_residuals)
         self._evaluator.start(
             index, lambda: descent.from_elsewhere(leader, choose, n_calls, rng), in_a_thread
@@ -227,19 +273,31 @@ class _Multistart:
 
     def _outcome(self) -> FitOutcome:
         ranking, options = self._ranking, self._options
-        self._evaluator.deadline = math.inf  # the answer needs its Jacobian
+        is_late = time.monotonic() >= self._evaluator.deadline
+        self._evaluator.max_calls = options.max_calls
+        if self._stored_best is not None:  # a resumed run may have taken another path
+            self._descents[-1] = self._new_descent().from_point(*self._stored_best)
+            if self._descents[-1].fit.is_below(ranking.lowest):
+                ranking.lowest = self._descents[-1].fit
+        if self._is_expensive:
+            ranking.prefer_the_lowest()
+        else:
+            self._evaluator.deadline = math.inf  # a converged answer needs its Jacobian
         descent = next((d for d in self._descents.values() if d.fit is ranking.answer), None)
         if descent is None:  # it is from the checkpoint, or was not the answer at the time
             descent = self._new_descent(ranking.answer.n_residuals).from_summary(ranking.answer)
         if descent.result is None:
             assert descent.error is not None
             raise descent.error
-        if options.restarts != 0:
-            descent.check_jacobian()
+        if not (options.is_scipys or ranking.answer.is_stopped):
+            descent.conclude()
         counts, result = sum((fit.counts for fit in ranking.fits), Counter()), descent.result
         result.nfev, result.ncalls = counts["nfev"], self._evaluator.ncalls
         result.njev = None if result.njev is None else counts["njev"]
-        limit = f"max_time={options.max_time:g} seconds" if self._is_cut_short else None
+        limit = None
+        if self._is_cut_short or descent.is_cut_short:
+            limit = f"max_time={options.max_time:g} seconds"
+            limit = limit if is_late or not self._is_expensive else f"max_calls={options.max_calls}"
         if ranking.answer is not ranking.fits[0]:
             count = len(ranking.fits)
             result.message += f" Of {count} descents, "

@@ -18,8 +18,6 @@ from .loss import Loss
 
 Residuals = Callable[[Array], Any]
 
-_FIRST_STEP = 1.0
-"""MINPACK's bound on a first step, in sizes of the start. Its own 100 leaps onto plateaus."""
 _DERIVED = ("jac", "grad", "optimality", "active_mask", "covariance", "info")
 _HAS_WORKERS = "workers" in inspect.signature(scipy.optimize.least_squares).parameters  # 1.16
 
@@ -70,6 +68,11 @@ class Solver(abc.ABC):
         result = self.with_jac(lambda _: jacobian.copy()).examine(lambda _: residuals.copy(), x)
         return OptimizeResult({name: result[name] for name in _DERIVED if name in result})
 
+    def check(self, start: Array) -> None:
+        """Let SciPy refuse what it would, without a call of the model."""
+        options = {k: v for k, v in self.options.items() if k not in ("callback", "verbose")}
+        replace(self, options=options).descend(np.zeros_like, start)
+
     def with_jac(self, jac: Callable[[Array], Array]) -> Self:
         return replace(self, jac=jac)
 
@@ -83,6 +86,7 @@ class Solver(abc.ABC):
             grad=np.full(x.size, np.nan),
             optimality=np.nan,
             active_mask=(x >= self.upper).astype(int) - (x <= self.lower),
+            nfev=0,
             njev=None,
             status=0,
             message="The descent was cut short.",
@@ -102,7 +106,7 @@ class Leastsq(Solver):
         return self._run(fun, start, maxfev=self.cap or 0)
 
     def descend_freely(self, fun: Residuals, start: Array, cap: int) -> OptimizeResult:
-        return self._run(fun, start, maxfev=cap, factor=self.options.get("factor", _FIRST_STEP))
+        return self._run(fun, start, maxfev=cap)
 
     def examine(self, fun: Residuals, x: Array) -> OptimizeResult:
         # No cosine exceeds this gtol, so MINPACK stops before its first step.

@@ -160,8 +160,9 @@ def test_a_file_in_use_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["curve_fit", "least_squares"])
-def test_a_stored_checkpoint_opens_whole(name, tmp_path):
-    path = shutil.copy(STORED / "format-1" / f"{name}.jsonl", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_checkpoint_opens_whole(name, version, tmp_path):
+    path = shutil.copy(STORED / f"format-{version}" / f"{name}.jsonl", tmp_path)
     _, *lines = map(json.loads, Path(path).read_text().splitlines())
     model, options = Wave(limit=12), {"restarts": 4, "checkpoint": path}
     if name == "curve_fit":

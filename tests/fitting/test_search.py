@@ -294,7 +294,7 @@ def test_pandas_input():
 def test_no_point_is_evaluated_twice(n_workers, record):
     fun = record(lambda p: wave(X, *p) - wave(X, 2, 9) - NOISE)
     with ThreadPoolExecutor(n_workers) as threads:
-        oc.least_squares(fun, [1, 1], method="lm", restarts=6, workers=threads)
+        oc.least_squares(fun, [1, 1], method="lm", restarts=9, workers=threads)
     assert len(fun.points) > 300
     assert fun.repeats == 0
 

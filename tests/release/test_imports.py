@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "_storage": {"_core"},
     "_run": {"_core", "_algorithms", "_evaluation", "_storage"},
     "_tuning": {"_core", "_algorithms", "_storage", "_run"},
-    "_fitting": {"_core", "_evaluation", "_storage"},
+    "_fitting": {"_core", "_algorithms", "_evaluation", "_storage"},
     "_interfaces": {
         "_core",
         "_algorithms",

@@ -45,14 +45,14 @@ SIGNATURES = {
         "f xdata ydata p0=None sigma=None absolute_sigma=False check_finite=None "
         "bounds=(-inf, inf) method=None jac=None * full_output=False nan_policy=None "
         "restarts=None rng=None workers=None checkpoint=None max_time=None eval_timeout=None "
-        "catch=() **kwargs"
+        "catch=() max_calls=None **kwargs"
     ),
     "least_squares": (
         "fun x0 jac='2-point' bounds=(-inf, inf) method='trf' ftol=1e-08 xtol=1e-08 gtol=1e-08 "
         "x_scale=None loss='linear' f_scale=1.0 diff_step=None tr_solver=None tr_options=None "
         "jac_sparsity=None max_nfev=None verbose=0 args=() kwargs=None callback=None "
         "workers=None * restarts=None rng=None checkpoint=None max_time=None eval_timeout=None "
-        "catch=()"
+        "catch=() max_calls=None"
     ),
     "global_minimize": "func bounds args=() *unnamed **keywords",
     "Optimizer": "bounds method='auto' * x0=None constraints=() **options",

@@ -46,6 +46,7 @@ def curve_fit(
     max_time: float | None = None,
     eval_timeout: float | None = None,
     catch: type[BaseException] | tuple[type[BaseException], ...] = (),
+    max_calls: int | None = None,
     **kwargs: Any,
 ) -> Any:
     """Fit a curve to data, from a poor guess or none; a drop-in for `scipy.optimize.curve_fit`.
@@ -55,7 +56,7 @@ def curve_fit(
 
     Parameters
     ----------
-    restarts, rng, workers, checkpoint, max_time, eval_timeout, catch : optional
+    restarts, rng, workers, checkpoint, max_time, eval_timeout, catch, max_calls : optional
         As in `least_squares`. ``restarts=0`` gives SciPy's answer at SciPy's cost.
     **kwargs
         For the descents, as in SciPy. `maxfev` or `max_nfev` is a cap on each.
@@ -63,10 +64,11 @@ def curve_fit(
     Returns
     -------
     popt, pcov : ndarray
-        The parameters and their covariance. If `max_time` passes before any descent has converged,
-        they are the best point so far and infinite, with a warning.
+        The parameters and their covariance. A warning tells if the model is too imprecise for
+        `pcov`, or if `max_time` or `max_calls` ended the fit before any descent had converged.
     infodict, mesg, ier
-        With `full_output`, as from SciPy; ``nfev`` is summed over the search.
+        With `full_output`, as from SciPy. ``nfev`` is summed over the search, and ``ncalls`` counts
+        every call of `f`.
 
     Raises
     ------
@@ -84,7 +86,9 @@ def curve_fit(
     array([ 50. , 656.3,   4. ])
     """
     _refuse_unknown_keywords(kwargs)
-    ours = read_fit_options(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
+    ours = read_fit_options(
+        restarts, rng, workers, checkpoint, max_time, eval_timeout, catch, max_calls
+    )
     if np.iscomplexobj(ydata) and np.any(np.imag(ydata)):
         raise ValueError(f"ydata is complex. {HOW_TO_SPLIT}")
     if ours.adds_nothing:
@@ -96,7 +100,7 @@ def curve_fit(
         )
         scipys[2]["ncalls"] = counted.ncalls
         return scipys
-    if restarts != 0:
+    if not ours.is_scipys:
         xdata = _in_double_precision(xdata)
         if np.ma.is_masked(xdata) or np.ma.is_masked(ydata):
             xdata, ydata = checks.unmasked(xdata), checks.unmasked(ydata)
@@ -110,9 +114,12 @@ def curve_fit(
             f"The number of func parameters={guess.size} must not exceed the number of data "
             f"points={ydata.size}"
         )
-    abscissae, times = (None, None) if restarts == 0 else _read_abscissae(xdata, sigma)
-    prior = Prior(guess, lower, upper, abscissae)
-    found = fit(FitProblem(misfit.residuals, solver, prior, times), ours)
+    abscissae, times = (None, None) if ours.is_scipys else _read_abscissae(xdata, sigma)
+    prior = Prior(guess, lower, upper, abscissae, is_inferred=times is None)
+    found = fit(
+        FitProblem(misfit.residuals, solver, prior, times, data=(as_numbers(xdata), ydata, sigma)),
+        ours,
+    )
     result = found.result
     if not result.success:
         if found.limit is None:

@@ -1,6 +1,7 @@
 """What ``least_squares`` and ``curve_fit`` read alike."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ from ..._core.arrays import Array
 from ..._evaluation.workers import read_workers
 from ..._fitting.local_fit import FitProblem
 from ..._fitting.search import FitOptions, FitOutcome, search
-from ..._run.options import read_catch, read_eval_timeout, read_seed
+from ..._run.options import read_catch, read_eval_timeout, read_limit, read_seed
 from ..._run.settings import read_path
 from .bridge import adapt_callback
 
@@ -28,6 +29,7 @@ def read_fit_options(
     max_time: Any,
     eval_timeout: Any,
     catch: Any,
+    max_calls: Any,
 ) -> FitOptions:
     """Check the options that SciPy's functions lack."""
     return FitOptions(
@@ -39,6 +41,7 @@ def read_fit_options(
         eval_timeout=read_eval_timeout(eval_timeout),
         catch=read_catch(catch),
         ends_stuck_calls=eval_timeout is None,
+        max_calls=read_limit("max_calls", max_calls),
     )
 
 
@@ -91,19 +94,15 @@ def as_numbers(data: Any) -> Array | None:
 
 def fit(problem: FitProblem, ours: FitOptions) -> FitOutcome:
     """Search, and tell `callback` and `verbose`, which saw the first descent, of a better end."""
-    found = search(problem, ours)
-    result, options = found.result, problem.solver.options
+    options = problem.solver.options
+    if options.get("callback") is not None and options["method"] != "lm":
+        problem = dataclasses.replace(problem, callback=adapt_callback(options["callback"]))
+    result = (found := search(problem, ours)).result
     if not found.is_scipys:
         if options.get("verbose"):
             print(f"{result.message}\nFunction evaluations {result.nfev}, cost {result.cost:.4e}.")
-        if options.get("callback") is not None and options["method"] != "lm":
-            _call_back(options["callback"], result)
+        if problem.callback is not None and not found.fits[0].is_stopped:
+            fields = {"fun": result.fun, "cost": result.cost, "nfev": result.nfev}
+            with contextlib.suppress(StopIteration):
+                problem.callback(OptimizeResult(x=result.x.copy(), **fields, nit=result.njev))
     return found
-
-
-def _call_back(callback: Callable[..., Any], result: OptimizeResult) -> None:
-    last = OptimizeResult(
-        x=result.x.copy(), fun=result.fun, cost=result.cost, nfev=result.nfev, nit=result.njev
-    )
-    with contextlib.suppress(StopIteration):
-        adapt_callback(callback)(last)

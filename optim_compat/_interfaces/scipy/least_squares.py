@@ -50,11 +50,14 @@ def least_squares(
     max_time: float | None = None,
     eval_timeout: float | None = None,
     catch: type[BaseException] | tuple[type[BaseException], ...] = (),
+    max_calls: int | None = None,
 ) -> OptimizeResult:
     """Minimize a sum of squares from a poor guess; a drop-in for `scipy.optimize.least_squares`.
 
     The first descent is SciPy's own, and others follow from other starts. One of those replaces
-    it only if it is significantly better. The arguments not listed here are SciPy's.
+    it only if it is significantly better. If the residuals prove to be imprecise, a search on
+    models of them goes on where SciPy's differences fail. The arguments not listed here are
+    SciPy's.
 
     Parameters
     ----------
@@ -69,15 +72,21 @@ def least_squares(
     rng : int or numpy.random.Generator, optional
         The source of the starts. Without it they are the same in every call.
     checkpoint : path, optional
-        A log of the finished descents, from which the same call resumes.
+        A log of the finished descents, or with `max_calls` of every call, from
+        which the same call resumes.
+    max_calls : int, optional
+        A hard cap on all calls of `fun`. It says that they are expensive, so the search on models
+        leads in place of SciPy's descent, unless `jac` is a function.
     workers, max_time, eval_timeout, catch : optional
-        As in `CommonOptions`. Each worker serves one descent. `jac` runs in the calling process.
+        As in `CommonOptions`. Each worker serves one descent; with `max_calls`, all serve the
+        same. `jac` runs in the calling process.
 
     Returns
     -------
     OptimizeResult
-        SciPy's fields, with ``nfev`` and ``njev`` summed over the search. ``xl`` holds ``x`` and
-        then the other minima that were found, and ``funl`` their costs.
+        SciPy's fields, with ``nfev`` and ``njev`` summed over the search. ``ncalls`` counts every
+        call of `fun`. ``xl`` holds ``x`` and then the other minima that were found, and ``funl``
+        their costs.
 
     Examples
     --------
@@ -87,7 +96,9 @@ def least_squares(
     >>> oc.least_squares(lambda p: np.sin(p[0] * t) - np.sin(4.2 * t), [1.0]).x.round(6)
     array([4.2])
     """
-    ours = read_fit_options(restarts, rng, workers, checkpoint, max_time, eval_timeout, catch)
+    ours = read_fit_options(
+        restarts, rng, workers, checkpoint, max_time, eval_timeout, catch, max_calls
+    )
     if np.iscomplexobj(x0):
         raise ValueError("`x0` must be real.")
     guess = np.atleast_1d(checks.floats("x0", x0))
@@ -105,24 +116,27 @@ def least_squares(
         fits = [result := solver.descend(counted := Counted(residuals), guess)]
         result.ncalls = counted.ncalls
     else:
-        abscissae = _find_abscissae([*args, *(kwargs or {}).values()])
-        prior = Prior(guess, lower, upper, abscissae, is_inferred=True)
-        result, fits, *_ = fit(FitProblem(residuals, solver, prior), ours)
+        given = [*args, *(kwargs or {}).values()]
+        arrays = [
+            as_numbers(each)
+            for each in given
+            if isinstance(each, list) or hasattr(each, "__array__")
+        ]
+        prior = Prior(guess, lower, upper, _find_abscissae(arrays), is_inferred=True)
+        result, fits, *_ = fit(FitProblem(residuals, solver, prior, data=arrays), ours)
     result.xl = np.array([each.x for each in fits])
     result.funl = np.array([each.cost for each in fits])
     return result
 
 
 @np.errstate(all="ignore")
-def _find_abscissae(arguments: list[Any]) -> Array | None:
-    """Return the distinct values of the sorted argument that is most evenly spaced.
+def _find_abscissae(arrays: list[Array | None]) -> Array | None:
+    """Return the distinct values of the sorted array that is most evenly spaced.
 
     Measured values may be in order too, but are seldom evenly spaced, even by ratio.
     """
     best, least = None, math.inf
-    for argument in arguments:
-        is_flat = isinstance(argument, list) or getattr(argument, "ndim", 0) == 1
-        values = as_numbers(argument) if is_flat else None
+    for values in arrays:
         if values is None or values.ndim != 1:
             continue
         if not ((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all()):
