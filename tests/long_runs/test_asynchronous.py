@@ -155,6 +155,7 @@ def design_tube(maxfev, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_free_workers_leave_a_small_budget_to_the_first_descent(seed):
     assert design_tube(60, seed)[0].fun == pytest.approx(3.5404, abs=1e-3)
 

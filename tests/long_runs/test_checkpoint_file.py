@@ -61,6 +61,7 @@ EDITORS = {
 
 @pytest.mark.parametrize("tail", ["", '{"x": [0.25, 1', '{"x": [0.25, 1\n', "\0\0\0\0"])
 @pytest.mark.parametrize("editor", EDITORS)
+@pytest.mark.slow
 def test_edited_file_reads_the_same(
     editor, tail, text, path, solve, bumpy, record, assert_same_run
 ):

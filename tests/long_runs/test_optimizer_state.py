@@ -44,6 +44,7 @@ def run_half(bumpy):
     [{}, {"workers": 3, "constraints": LIMIT, "x0": [1, 1, 1], "warm_start": ([[2, 2, 0]], [9])}],
     ids=["plain", "with options"],
 )
+@pytest.mark.slow
 def test_half_run_optimizer_pickles_and_carries_on(
     method, budget, options, bounds, run_half, finish, assert_same_run
 ):
@@ -81,6 +82,7 @@ def test_run_without_history_is_not_pickled(bounds):
         pickle.dumps(oc.Optimizer(bounds, "gps", keep_history=False))
 
 
+@pytest.mark.slow
 def test_checkpoint_hands_out_untold_points_again(
     method, budget, bounds, path, run_half, finish, lines_of, assert_same_run
 ):

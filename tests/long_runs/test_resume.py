@@ -30,6 +30,7 @@ def threads():
 
 
 @pytest.mark.parametrize("parallel", [False, True])
+@pytest.mark.slow
 def test_larger_maxfev_extends_a_finished_run(
     method, budget, parallel, threads, path, solve, bumpy, record, assert_same_run
 ):
@@ -99,6 +100,7 @@ def test_order_of_lines_does_not_matter(path, solve, bumpy, assert_same_run):
     assert_same_run(solve(never, maxfev=50, checkpoint=path), whole)
 
 
+@pytest.mark.slow
 def test_other_number_of_workers_keeps_the_search_on_its_way(
     method, budget, threads, path, solve, bumpy, record
 ):
@@ -187,6 +189,7 @@ def test_vectorized_run_resumes(path, solve, assert_same_run):
     assert_same_run(solve(lambda x: (x**2).sum(axis=0), **options), whole)
 
 
+@pytest.mark.slow
 def test_drop_in_direct_takes_all_the_options(
     threads, path, bounds, bumpy, record, assert_same_run, capsys
 ):

@@ -173,6 +173,7 @@ def test_limit_is_refused_where_we_cannot_run_the_evaluation(bounds, solve):
 
 @pytest.mark.parametrize("limit", [None, 61])
 @pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.slow
 def test_longer_limit_tries_again(method, limit, asynchronous, path, solve, bumpy, record):
     with ThreadPoolExecutor(1) as thread:
         options = {"maxfev": 9, "checkpoint": path, "workers": thread, "asynchronous": asynchronous}
