@@ -133,9 +133,9 @@ def read_settings(
 
 
 def own_option_names(method: type[Algorithm]) -> list[str]:
-    """Return the names of the options that only this method takes."""
-    parameters = inspect.signature(method).parameters.values()
-    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    """Return the names of the options that only this method takes; ``**`` adds its base's."""
+    spec = inspect.getfullargspec(method.__init__)
+    return (own_option_names(method.__bases__[0]) if spec.varkw else []) + spec.kwonlyargs
 
 
 def _acts_by_ratio(space: Space, constraints: Constraints) -> Mask:

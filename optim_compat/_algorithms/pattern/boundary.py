@@ -1,4 +1,4 @@
-"""Moves along a constraint that lies at a slant to the patterns, where every poll fails.
+"""Moves along a constraint that lies at an angle to the patterns, where every poll fails.
 
 All vectors here have one entry per active pattern, in units of its step.
 """
@@ -40,9 +40,9 @@ class Boundary:
         gradient = _slopes(neighbours, np.array(before))
         if steepest := np.abs(gradient).max():
             yield from self._advance(-gradient / steepest, normals, inwards)
-        # A pattern that is blocked both ways has no known slope, so both ways are tried.
-        hemmed_in = np.isinf(neighbours).any(axis=1) & ~np.isfinite(neighbours).any(axis=1)
-        for pattern in np.flatnonzero(hemmed_in & normals.any(axis=0)):
+        # A pattern that is blocked both ways has no known slope, so try both.
+        is_blocked = np.isinf(neighbours).any(axis=1) & ~np.isfinite(neighbours).any(axis=1)
+        for pattern in np.flatnonzero(is_blocked & normals.any(axis=0)):
             for sign in _SIGNS:
                 wanted = sign * (np.arange(len(gradient)) == pattern)
                 yield from self._advance(wanted, normals, inwards)
@@ -76,7 +76,7 @@ class Boundary:
         return _slopes(around[near], margins[0, near, None]), np.asarray((around < 0).any(axis=0))
 
     def _hidden_normal(self, sides: Array) -> Steps[Array]:
-        """Take the boundary for a plane, and bisect for where the blocked directions meet it."""
+        """Treat the boundary as a plane, and bisect for where the blocked directions meet it."""
         patterns, incumbent = self._patterns, self._incumbent
         members = np.flatnonzero(sides)
         if len(members) == 1:

@@ -66,7 +66,7 @@ def _random_points(
     patterns: Patterns, x: Array, count: int, rng: np.random.Generator
 ) -> list[Array]:
     radius = np.maximum(patterns.largest, 1.0)
-    return [patterns.scatter(x, radius, rng) for _ in range(count)]
+    return [patterns.random_near(x, radius, rng) for _ in range(count)]
 
 
 def _half_values(incumbent: Incumbent, points: Sequence[Array | None]) -> Steps[Array]:
@@ -85,5 +85,5 @@ def _mean_of_known(rows: Array) -> Array:
 
 
 def _fit_halves(shares: Array, half_changes: Array) -> PowerLaws:
-    log_top, exponent = fit_power_laws(shares, half_changes)
-    return PowerLaws(log_top + np.log(2), exponent)
+    log_effect, exponent = fit_power_laws(shares, half_changes)
+    return PowerLaws(log_effect + np.log(2), exponent)

@@ -15,8 +15,8 @@ from ..._core.versions import Versioned
 from .patterns import Patterns
 
 # A flatter law would take a pattern from its largest step to its smallest within a level or two.
-_LEAST_EXPONENT = 0.25
-_STEPS_ASKED = 8
+_MIN_EXPONENT = 0.25
+_STEPS_SAMPLED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,7 @@ class Effects(Versioned):
 class PowerLaws(NamedTuple):
     """The logarithm of each pattern's effect at its largest step, and the law's exponent."""
 
-    log_top: Array
+    log_effect: Array
     exponent: Array
 
     def for_user(self, patterns: Patterns) -> Effects:
@@ -48,7 +48,7 @@ class PowerLaws(NamedTuple):
         table[1] = 1.0
         with np.errstate(over="ignore"):
             table[:, patterns.given_index] = (
-                np.exp(self.log_top - self.exponent * _log_max_step(patterns)),
+                np.exp(self.log_effect - self.exponent * _log_max_step(patterns)),
                 self.exponent,
                 patterns.smallest * patterns.user_length,
                 patterns.largest * patterns.user_length,
@@ -68,14 +68,14 @@ def fit_power_laws(shares: Array, changes: Array) -> PowerLaws:
     centred = known * (u - mean_u[:, None])
     spread = (centred**2).sum(axis=1)
     slope = np.divide((centred * v).sum(axis=1), spread, out=np.ones(len(u)), where=spread > 1e-9)
-    log_top = np.where(known.any(axis=1), mean_v - slope * mean_u, -np.inf)
-    return PowerLaws(log_top, np.maximum(slope, _LEAST_EXPONENT))
+    log_effect = np.where(known.any(axis=1), mean_v - slope * mean_u, -np.inf)
+    return PowerLaws(log_effect, np.maximum(slope, _MIN_EXPONENT))
 
 
 def read_effects(given: Any, patterns: Patterns) -> PowerLaws:
     """Return the laws that a function, some numbers or an earlier result describe."""
     if callable(given):
-        return _ask(given, patterns)
+        return _fit_function(given, patterns)
     if isinstance(given, Mapping) and not isinstance(given := given.get("effects"), Effects):
         raise ValueError("The result given as effects has none; give a result of method 'ops'.")
     if isinstance(given, Effects):
@@ -94,17 +94,17 @@ def read_effects(given: Any, patterns: Patterns) -> PowerLaws:
     coefficient, exponent = table[patterns.given_index].T
     with np.errstate(divide="ignore"):
         log_coefficient = np.log(coefficient.clip(max=np.finfo(float).max))
-    log_top = log_coefficient + exponent * _log_max_step(patterns)
-    return PowerLaws(log_top, np.maximum(exponent, _LEAST_EXPONENT))
+    log_effect = log_coefficient + exponent * _log_max_step(patterns)
+    return PowerLaws(log_effect, np.maximum(exponent, _MIN_EXPONENT))
 
 
-def _ask(effect: Callable[[int, float], float], patterns: Patterns) -> PowerLaws:
-    """Join the effects at the smallest and the largest step that have one."""
-    shares = np.geomspace(patterns.smallest / patterns.largest, 1.0, _STEPS_ASKED, axis=1)
+def _fit_function(effect: Callable[[int, float], float], patterns: Patterns) -> PowerLaws:
+    """Fit the user's function at the smallest and the largest step where it is not 0."""
+    shares = np.geomspace(patterns.smallest / patterns.largest, 1.0, _STEPS_SAMPLED, axis=1)
     steps = shares * (patterns.largest * patterns.user_length)[:, None]
     changes = np.zeros(shares.shape)
     for row, pattern in enumerate(patterns.given_index.tolist()):
-        for columns in (range(_STEPS_ASKED), reversed(range(_STEPS_ASKED))):
+        for columns in (range(_STEPS_SAMPLED), reversed(range(_STEPS_SAMPLED))):
             for column in columns:
                 step = steps.item(row, column)
                 name = f"effects({pattern}, {step:g})"

@@ -1,4 +1,4 @@
-"""EPS's extensions, which the paper only names (section 3.2.3): this is our reading of them."""
+"""EPS's extensions, which the paper only names (section 3.2.3): the details are our own."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from ..._core import checks
 from ..._core.algorithm import Problem, Steps
 from ..._core.arrays import Array, Indices
-from .incumbent import Incumbent, Model
+from .incumbent import CoarseModel, Incumbent
 from .patterns import Patterns, read_index_lists
 from .schedules import Level
 
@@ -35,13 +35,13 @@ class Extensions:
         """Return the patterns in the order of the next sweep."""
         return self._rng.permutation(active) if self._shuffle else active
 
-    def model_at(self, progress: float) -> Model | None:
+    def model_at(self, progress: float) -> CoarseModel | None:
         """Return the model for a share of the schedule; the objective, None, has the last part."""
         index = int(progress * (len(self.models) + 1))
         return self.models[index] if index < len(self.models) else None
 
-    def escape(self, incumbent: Incumbent, patterns: Patterns, level: Level) -> Steps[None]:
-        """Try to leave the point at which a level has ended, by swaps and by jumps."""
+    def swap_and_jump(self, incumbent: Incumbent, patterns: Patterns, level: Level) -> Steps[None]:
+        """Try to escape from the local minimum at which a level has ended."""
         rng = self._rng
         if self._blocks:
             ring = [self._blocks[i] for i in rng.permutation(len(self._blocks))]
@@ -72,7 +72,7 @@ def _read_swaps(swaps: Any, n_variables: int) -> list[Indices]:
     return blocks if len(blocks) > 1 else []
 
 
-def _read_models(models: Any) -> list[Model]:
+def _read_models(models: Any) -> list[CoarseModel]:
     if models is None:
         return []
     listed = list(models) if isinstance(models, Iterable) else [models]

@@ -1,4 +1,4 @@
-"""The point that the search stands on, and the comparison of others with it."""
+"""The current point of the search, and the comparison of trial points with it."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ from ..._core.arrays import Array
 from ..._core.interrupts import pass_on_interrupt
 from ..._core.ordering import UNRANKED, Rank, rank
 
-Model: TypeAlias = Callable[..., Any]
+CoarseModel: TypeAlias = Callable[..., Any]
 
 _MODEL_CALLS_PER_VARIABLE = 2000  # in a level; a model may have no minimum, and has no budget
 
@@ -23,12 +23,12 @@ class Incumbent:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.width = problem.workers
+        self.batch_size = problem.workers
         space = problem.space
         self.x: Array = space.snap(space.centre) if problem.start is None else problem.start
         self.rank = UNRANKED
         self.n_moves = 0
-        self.model: Model | None = None
+        self.model: CoarseModel | None = None
         self.n_model_calls = 0
         self._model_calls_allowed = 0
         self._best_by_objective = (self.x, self.rank)
@@ -43,7 +43,7 @@ class Incumbent:
         return self.value < math.inf
 
     def move_to(self, x: Array, rank: Rank) -> None:
-        """Stand on a point whose rank is known."""
+        """Move to a point whose rank is known."""
         self.x, self.rank = x, rank
         self.n_moves += 1
 
@@ -68,12 +68,12 @@ class Incumbent:
         return bool(present) and self.take_best(present, (yield from self.rank_points(present)))
 
     def try_each(self, points: Iterable[Array | None]) -> Steps[None]:
-        """Try points a batch at a time, drawing each batch only after the last was judged."""
+        """Try points a batch at a time, drawing each batch only after the last was ranked."""
         present = (point for point in points if point is not None)
-        while batch := list(itertools.islice(present, self.width)):
+        while batch := list(itertools.islice(present, self.batch_size)):
             yield from self.try_points(batch)
 
-    def use_model(self, model: Model | None) -> Steps[None]:
+    def use_model(self, model: CoarseModel | None) -> Steps[None]:
         """Go on with a model, or with the objective itself if None.
 
         The objective is evaluated here too, so that a run which is cut short shows its progress.
@@ -93,7 +93,7 @@ class Incumbent:
         elif model is not previous:
             self.move_to(self.x, (yield from self.rank_points([self.x]))[0])
 
-    def _rank_by_model(self, model: Model, rows: Array) -> Steps[list[Rank]]:
+    def _rank_by_model(self, model: CoarseModel, rows: Array) -> Steps[list[Rank]]:
         if self.n_model_calls >= self._model_calls_allowed:
             return [UNRANKED] * len(rows)  # so every move fails, and the level ends
         problem = self._problem
@@ -105,7 +105,7 @@ class Incumbent:
         points = zip(problem.space.to_user(rows), violations.tolist(), allowed, strict=True)
         return [rank(self._call(model, x) if ok else math.inf, excess) for x, excess, ok in points]
 
-    def _call(self, model: Model, x: Array) -> float:
+    def _call(self, model: CoarseModel, x: Array) -> float:
         self.n_model_calls += 1
         try:
             value = model(x, *self._problem.args)

@@ -1,4 +1,4 @@
-"""Effects learnt from the search's own polls, at no cost in evaluations."""
+"""Effects estimated from the search's own polls, at no cost in evaluations."""
 
 import numpy as np
 
@@ -9,19 +9,13 @@ from .schedules import Level
 
 # A level yields few samples, so it moves the logarithm of an estimate only part of the way.
 _GAIN = 0.5
-_LARGEST_SURPRISE = 1.5
+_MAX_LOG_ERROR = 1.5
 _ROUNDING = 1e-14
 _LARGEST = float(np.finfo(float).max)
 
 
-class Learner:
-    """Tracks each pattern's change in value per unit of step.
-
-    Attributes
-    ----------
-    laws
-        Proportional laws that match the latest levels; they are updated in place.
-    """
+class EffectEstimator:
+    """Tracks each pattern's change in value per unit of step, and updates `laws` in place."""
 
     def __init__(self, patterns: Patterns) -> None:
         self._largest = patterns.largest
@@ -32,29 +26,30 @@ class Learner:
         self._effects: list[Array] = []
 
     def note(self, pattern: int, distance: float, change: float) -> None:
-        """Take one poll's outcome."""
+        """Record one poll's outcome."""
         self._change[pattern] += abs(change)
         self._distance[pattern] += distance
 
     def begin(self, level: Level, value: float) -> None:
-        """Set the laws from one sweep at the largest steps. Unfelt patterns join the weakest."""
-        log_top = self._conclude(level, value)
-        if (felt := log_top > -np.inf).any():
-            self.laws.log_top[level.active] = np.where(felt, log_top, log_top[felt].min())
+        """Set the laws from one sweep at the largest steps. Zeros become the least effect."""
+        log_effect = self._end_level(level, value)
+        if (effective := log_effect > -np.inf).any():
+            log_effect[~effective] = log_effect[effective].min()
+            self.laws.log_effect[level.active] = log_effect
 
     def update(self, level: Level, value: float) -> None:
         """Correct the laws by the polls of a level that has ended."""
-        surprise = self._conclude(level, value) - self.laws.log_top[level.active]
-        surprise = np.nan_to_num(surprise.clip(-_LARGEST_SURPRISE, _LARGEST_SURPRISE))
-        self.laws.log_top[level.active] += _GAIN * surprise
+        error = self._end_level(level, value) - self.laws.log_effect[level.active]
+        error = np.nan_to_num(error.clip(-_MAX_LOG_ERROR, _MAX_LOG_ERROR))
+        self.laws.log_effect[level.active] += _GAIN * error
 
     def fitted(self) -> PowerLaws:
         """Return the power laws that fit all levels so far."""
         shape = (len(self._shares), len(self._largest))
         return fit_power_laws(np.reshape(self._shares, shape).T, np.reshape(self._effects, shape).T)
 
-    def _conclude(self, level: Level, value: float) -> Array:
-        """Return the `log_top` that a level's polls imply, NaN if none, and start counting anew."""
+    def _end_level(self, level: Level, value: float) -> Array:
+        """Return the `log_effect` that a level's polls imply, NaN if none, and reset the sums."""
         active = level.active
         change, distance = np.array(self._change)[active], np.array(self._distance)[active]
         for pattern in active.tolist():

@@ -16,7 +16,7 @@ from .calibration import measure_along_lines, measure_at_endpoints
 from .effects import PowerLaws, read_effects
 from .extensions import Extensions
 from .incumbent import Incumbent
-from .learning import Learner
+from .learning import EffectEstimator
 from .patterns import Patterns
 from .poll import Poll
 from .schedules import Level, by_effect, by_step_size
@@ -28,7 +28,7 @@ _EVALUATIONS_PER_VARIABLE = 10_000
 _CALIBRATIONS = {"endpoints": (measure_at_endpoints, 100), "lines": (measure_along_lines, 10)}
 _CONVERGED = Stop(Status.CONVERGED, "No pattern improves on x at its smallest step.")
 _NO_VALUE = Stop(Status.STALLED, "Gave up widening the search; set maxfev to search for longer.")
-_RUNAWAY = Stop(Status.STALLED, "x grew without limit: fun seems to have no minimum. Add bounds.")
+_UNBOUNDED = Stop(Status.STALLED, "x grew without limit: fun seems to have no minimum. Add bounds.")
 
 
 class Gps(Algorithm):
@@ -57,7 +57,7 @@ class Gps(Algorithm):
         self.incumbent = Incumbent(problem)
         accelerate = checks.flag("accelerate", accelerate)
         self.poll = Poll(self.patterns, self.incumbent, self.rng, accelerate)
-        self.everything = np.arange(self.patterns.count)
+        self.all_patterns = np.arange(self.patterns.count)
 
     def default_maxfev(self) -> float:
         return _EVALUATIONS_PER_VARIABLE * max(self.space.dim, 1)
@@ -72,13 +72,13 @@ class Gps(Algorithm):
         if not incumbent.has_value and not self._adopt_best(points, known):
             return _NO_VALUE
         yield from self.prepare()
-        yield from self._follow([self.schedule(group) for group in self.groups])
+        yield from self._descend([self.schedule(group) for group in self.groups])
         if self._adopt_best(points, known):
-            yield from self._follow([by_step_size(patterns, self.everything, self.n_levels)])
+            yield from self._descend([by_step_size(patterns, self.all_patterns, self.n_levels)])
         yield from self._finish()
         while (yield from leave_plateau(patterns, incumbent, self.poll)):
             yield from self._finish()
-        return _RUNAWAY if patterns.has_run_away(incumbent.x) else _CONVERGED
+        return _UNBOUNDED if patterns.has_diverged(incumbent.x) else _CONVERGED
 
     def prepare(self) -> Steps[None]:
         """Do whatever the schedule needs first."""
@@ -91,7 +91,7 @@ class Gps(Algorithm):
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         return {"nmodel": self.incumbent.n_model_calls} if self.extensions.models else {}
 
-    def _follow(self, schedules: list[Iterator[Level]]) -> Steps[None]:
+    def _descend(self, schedules: list[Iterator[Level]]) -> Steps[None]:
         """Sweep each group in turn; one that has failed goes on to its next level."""
         incumbent, extensions = self.incumbent, self.extensions
         levels = {schedule: next(schedule) for schedule in schedules}
@@ -102,7 +102,7 @@ class Gps(Algorithm):
                 yield from incumbent.use_model(extensions.model_at(progress))
             for schedule, level in list(levels.items()):
                 if not (yield from self._improve(level)):
-                    yield from extensions.escape(incumbent, self.patterns, level)
+                    yield from extensions.swap_and_jump(incumbent, self.patterns, level)
                     if (following := next(schedule, None)) is None:
                         del levels[schedule]
                     else:
@@ -113,7 +113,7 @@ class Gps(Algorithm):
         """Poll all patterns together, which restores GPS's guarantee, down to the finest steps."""
         steps = np.array(self.poll.steps)
         while True:
-            level = Level(self.everything, steps, 1.0)
+            level = Level(self.all_patterns, steps, 1.0)
             while (yield from self._improve(level)):
                 yield END_OF_ITERATION
             finest = self.patterns.finest_at(self.incumbent.x)
@@ -155,19 +155,13 @@ class Eps(Gps):
         self,
         problem: Problem,
         *,
-        patterns: Any = None,
-        max_step: Any = None,
-        min_step: Any = None,
-        n_levels: Any = None,
-        groups: Any = None,
-        accelerate: Any = True,
         shuffle: Any = True,
         jumps: Any = 0.5,
         swaps: Any = None,
         models: Any = None,
+        **options: Any,
     ) -> None:
-        steps = {"max_step": max_step, "min_step": min_step, "n_levels": n_levels}
-        super().__init__(problem, patterns=patterns, groups=groups, accelerate=accelerate, **steps)
+        super().__init__(problem, **options)
         self.extensions = Extensions(problem, self.rng, shuffle, jumps, swaps, models)
 
 
@@ -180,31 +174,25 @@ class Ops(Gps):
         self,
         problem: Problem,
         *,
-        patterns: Any = None,
-        max_step: Any = None,
-        min_step: Any = None,
-        n_levels: Any = None,
-        groups: Any = None,
-        accelerate: Any = True,
         effects: Any = "polls",
         n_samples: Any = None,
         shuffle: Any = False,
         jumps: Any = 0.0,
         swaps: Any = None,
         models: Any = None,
+        **options: Any,
     ) -> None:
-        steps = {"max_step": max_step, "min_step": min_step, "n_levels": n_levels}
-        super().__init__(problem, patterns=patterns, groups=groups, accelerate=accelerate, **steps)
+        super().__init__(problem, **options)
         self.extensions = Extensions(problem, self.rng, shuffle, jumps, swaps, models)
         self._n_samples = None if n_samples is None else checks.count("n_samples", n_samples)
-        self._learner: Learner | None = None
+        self._estimator: EffectEstimator | None = None
         self._calibration: str | None = None
         count = self.patterns.count
         self._laws = PowerLaws(np.full(count, -np.inf), np.ones(count))
         if not isinstance(effects, str):
             self._laws = read_effects(effects, self.patterns)
         elif (name := checks.choice("effects", effects, ["polls", *_CALIBRATIONS])) == "polls":
-            self._learner = Learner(self.patterns)
+            self._estimator = EffectEstimator(self.patterns)
         else:
             self._calibration = name
 
@@ -213,26 +201,25 @@ class Ops(Gps):
         if self._calibration is not None:
             measure, default = _CALIBRATIONS[self._calibration]
             self.stage = "calibration"
-            self._laws = yield from measure(
-                patterns, incumbent, self._n_samples or default, self.rng
-            )
+            n_samples = self._n_samples or default
+            self._laws = yield from measure(patterns, incumbent, n_samples, self.rng)
             self.stage = "search"
-        elif self._learner is not None:
-            self.poll.on_change = self._learner.note
-            level = Level(self.everything, patterns.largest, 0.0)
+        elif self._estimator is not None:
+            self.poll.on_change = self._estimator.note
+            level = Level(self.all_patterns, patterns.largest, 0.0)
             yield from incumbent.use_model(self.extensions.model_at(0.0))
             yield from self._improve(level)
-            self._learner.begin(level, incumbent.value)
+            self._estimator.begin(level, incumbent.value)
             yield END_OF_ITERATION
 
     def schedule(self, group: Indices) -> Iterator[Level]:
-        learner = self._learner
-        laws = self._laws if learner is None else learner.laws
+        estimator = self._estimator
+        laws = self._laws if estimator is None else estimator.laws
         for level in by_effect(self.patterns, group, self.n_levels, laws):
             yield level
-            if learner is not None:
-                learner.update(level, self.incumbent.value)
+            if estimator is not None:
+                estimator.update(level, self.incumbent.value)
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
-        laws = self._laws if self._learner is None else self._learner.fitted()
+        laws = self._laws if self._estimator is None else self._estimator.fitted()
         return {**super().report(best_x, best_fun), "effects": laws.for_user(self.patterns)}

@@ -18,7 +18,7 @@ _LARGEST_MOVE = 4e307  # in the user's units
 
 
 class Patterns:
-    """The user's patterns, less those that would move only fixed variables.
+    """The user's patterns, without those that would move only fixed variables.
 
     Directions are in unit coordinates with a largest entry of 1, and steps are multiples of them.
 
@@ -55,7 +55,7 @@ class Patterns:
         self._upper = np.where(space.open, np.minimum(space.unit_upper, far), 1.0)
         self._far = far
         self._axes = [self._as_real_axis(i) for i in range(self.count)]
-        self._leads = np.ravel(abs(rows).argmax(axis=1)).tolist() if self.count else []
+        self._main_variables = np.ravel(abs(rows).argmax(axis=1)).tolist() if self.count else []
         self._set_step_range(max_step, min_step)
         self._reach = abs(self._columns) @ self.longest
 
@@ -94,8 +94,8 @@ class Patterns:
 
     def distance(self, x: Array, point: Array, pattern: int) -> float:
         """Return the length of the step that a move along a pattern really took."""
-        lead = self._leads[pattern]
-        return abs(point.item(lead) - x.item(lead))
+        variable = self._main_variables[pattern]
+        return abs(point.item(variable) - x.item(variable))
 
     def limit(self, displacement: Array) -> Array:
         """Shorten a sum of moves so that no variable goes farther than the longest steps allow."""
@@ -106,7 +106,7 @@ class Patterns:
         """Return the displacement of one signed step along each pattern."""
         return np.asarray(self._columns @ steps)
 
-    def scatter(self, x: Array, radius: Array, rng: np.random.Generator) -> Array:
+    def random_near(self, x: Array, radius: Array, rng: np.random.Generator) -> Array:
         """Return a random point within `radius` of `x` along each pattern."""
         if self._along_axes:
             reach = abs(self._columns) @ radius
@@ -128,9 +128,9 @@ class Patterns:
         least = at_start.clip(_SMALLEST_OPEN_SIZE**3, _SMALLEST_OPEN_SIZE)
         size = np.maximum(size, np.where(space.open, least, 1.0))
         relative = self._first_to_move(_RELATIVE_RESOLUTION * size / space.scale)
-        return np.maximum(np.minimum(self.smallest, relative), self._whole_step)
+        return np.maximum(np.minimum(self.smallest, relative), self._integer_step)
 
-    def has_run_away(self, x: Array) -> bool:
+    def has_diverged(self, x: Array) -> bool:
         """Say whether a variable has gone as far as floating point safely allows."""
         return bool((self.space.open & (np.abs(x) >= self._far)).any())
 
@@ -147,7 +147,7 @@ class Patterns:
         self.is_open: Mask = self._least(space.open[self._variables].astype(float)) > 0
         self.unlimited: Mask = self.is_open & (max_step is None)
         whole = self._first_to_move(np.where(space.integer, 1 / space.scale, 0.0))
-        self._whole_step = whole
+        self._integer_step = whole
 
         largest = np.where(self.is_open, 1.0, 0.5)
         if max_step is not None:

@@ -13,13 +13,13 @@ from .patterns import Patterns
 
 @dataclass
 class Level:
-    """The active patterns, their steps, and the share of the schedule that lies behind."""
+    """The active patterns, their steps, and the fraction of the schedule that is done."""
 
     active: Indices
     steps: Array
     progress: float
     may_slide: bool = True
-    """False once moves along the constraints have stopped paying at this level."""
+    """False once moves along the constraints have stopped helping at this level."""
 
 
 def by_step_size(patterns: Patterns, group: Indices, n_levels: int | None) -> Iterator[Level]:
@@ -41,21 +41,21 @@ def by_effect(
     `laws` may change between levels, so a level is fixed by the mean logarithm of its steps. That
     ends at the mean for the smallest steps, as in section 6.1.
     """
-    felt = group[laws.log_top[group] > -np.inf]
-    if not felt.size:
+    effective = group[laws.log_effect[group] > -np.inf]
+    if not effective.size:
         yield from by_step_size(patterns, group, n_levels)
         return
-    largest, smallest = patterns.largest[felt], patterns.smallest[felt]
-    top, exponent = laws.log_top[felt], laws.exponent[felt]
+    largest, smallest = patterns.largest[effective], patterns.smallest[effective]
+    top, exponent = laws.log_effect[effective], laws.exponent[effective]
     span = np.log(largest) - np.log(smallest)
     count = n_levels or math.ceil(span.max() / math.log(2)) + 1
     log_shares = np.linspace(np.mean((top.max() - top) / exponent), -span.mean(), count)
     steps, active = largest, top == top.max()
     for level, mean_log_share in enumerate(log_shares[:-1]):
-        top = laws.log_top[felt]
+        top = laws.log_effect[effective]
         effect = (mean_log_share + np.mean(top / exponent)) / np.mean(1 / exponent)
         log_share = (effect - top) / exponent
         active |= log_share < 1e-9
         steps = (largest * np.exp(log_share.clip(max=0))).clip(smallest, steps)
-        yield Level(felt[active], steps[active], level / count)
+        yield Level(effective[active], steps[active], level / count)
     yield Level(group, patterns.smallest[group], 1.0)

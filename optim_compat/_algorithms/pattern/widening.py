@@ -1,4 +1,4 @@
-"""Looking farther than the schedule does: for a first value, and past a plateau."""
+"""Steps beyond the schedule: to find a first value, and to leave a plateau."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ from .patterns import Patterns
 from .poll import Poll
 from .schedules import by_step_size
 
-_MOST_DOUBLINGS = 64
+_MAX_DOUBLINGS = 64
 _PLATEAU_FACTORS = 256.0 ** np.arange(9)
 
 
@@ -28,7 +28,7 @@ def find_value(
             descended_at = incumbent.n_moves
         if incumbent.has_value or round_ >= n_rounds:
             return
-        samples = _samples(patterns, incumbent.x, rng, round_, incumbent.width)
+        samples = _samples(patterns, incumbent.x, rng, round_, incumbent.batch_size)
         yield from incumbent.try_each(
             itertools.takewhile(lambda _: not incumbent.has_value, samples)
         )
@@ -48,7 +48,7 @@ def leave_plateau(patterns: Patterns, incumbent: Incumbent, poll: Poll) -> Steps
                     continue
                 ranks = yield from incumbent.rank_points([point])
                 if incumbent.take_best([point], ranks):
-                    poll.lengthen(pattern, step)
+                    poll.expand(pattern, step)
                 elif ranks[0] > incumbent.rank:
                     break
     return incumbent.n_moves > n_moves
@@ -64,19 +64,19 @@ def _reduce_violation(patterns: Patterns, incumbent: Incumbent, poll: Poll) -> S
 
 
 def _samples(
-    patterns: Patterns, x: Array, rng: np.random.Generator, round_: int, width: int
+    patterns: Patterns, x: Array, rng: np.random.Generator, round_: int, batch_size: int
 ) -> Iterator[Array | None]:
-    """Yield single steps, by turns longer and shorter, and then random points near and far."""
+    """Yield single steps, alternately longer and shorter, and then random points near and far."""
 
     def reach(doublings: float) -> Array:
         farthest = np.where(patterns.is_open, patterns.largest.clip(min=1e30), 1.0)
         return np.minimum(patterns.largest.clip(max=1e30) * 2.0**doublings, farthest)
 
-    doublings = round_ // 2 % _MOST_DOUBLINGS
+    doublings = round_ // 2 % _MAX_DOUBLINGS
     steps = reach(-(doublings % 16) if round_ % 2 else doublings) * rng.uniform(0.5, 1)
     for pattern, step in enumerate(steps.tolist()):
         yield patterns.move(x, pattern, step)
         yield patterns.move(x, pattern, -step)
-    for _ in range(max(patterns.count, width)):
-        yield patterns.scatter(x, reach(doublings + 1), rng)
-        yield patterns.scatter(x, reach(rng.uniform(0, 1 + math.log2(1 + round_))), rng)
+    for _ in range(max(patterns.count, batch_size)):
+        yield patterns.random_near(x, reach(doublings + 1), rng)
+        yield patterns.random_near(x, reach(rng.uniform(0, 1 + math.log2(1 + round_))), rng)

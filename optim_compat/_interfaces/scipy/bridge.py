@@ -32,7 +32,7 @@ def solve(
         fun, options["jac"] = vars(fun)["fun"], True
     if "bracket" in options:  # only minimize_scalar passes this
         bracket = options.pop("bracket")
-        fun = _OfOneNumber(fun)
+        fun = _ScalarFunction(fun)
         x0, bounds = (_start_in(bracket), None) if bounds is None else (None, [bounds])
     settings = read_settings(method, bounds, x0, constraints, options, args)
     if callback is None:
@@ -47,6 +47,13 @@ def solve(
             driver.stop = Stop(Status.CALLBACK, "`callback` raised `StopIteration`.")
 
     return run(fun, settings, on_iteration)
+
+
+def solve_by_keywords(method: type[Algorithm], options: Any, **named: Any) -> OptimizeResult:
+    """Like `solve`, given all arguments of a ``minimize_*`` function by name."""
+    names = ("fun", "x0", "args", "bounds", "constraints", "callback")
+    shared = {name: named.pop(name) for name in names}
+    return solve(method, **shared, options={**named, **options})
 
 
 def adapt_callback(
@@ -82,7 +89,7 @@ def _start_in(bracket: Any) -> float:
     return points[1]
 
 
-class _OfOneNumber:
+class _ScalarFunction:
     def __init__(self, fun: Callable[..., Any]) -> None:
         self._fun = fun
 

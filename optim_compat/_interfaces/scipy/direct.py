@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from ..._algorithms.direct import Direct
 from ..._run.options import CommonOptions
-from .bridge import solve
+from .bridge import solve_by_keywords
 
 
 def minimize_direct(
@@ -60,5 +60,4 @@ def minimize_direct(
     >>> oc.minimize_direct(bowl, bounds=[(0, 1), (0, 1)], xtol=0.01, maxfev=500).x.round(2)
     array([0.4, 0.2])
     """
-    own = {"variant": variant, "eps": eps}
-    return solve(Direct, fun, x0, args, bounds, constraints, callback, {**own, **options})
+    return solve_by_keywords(Direct, **locals())

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from ..._algorithms.hybrid import Hybrid
 from ..._run.options import CommonOptions
-from .bridge import solve
+from .bridge import solve_by_keywords
 
 
 def minimize_hybrid(
@@ -78,12 +78,4 @@ def minimize_hybrid(
     >>> result.x.round(3), [stage.name for stage in result.stages]
     (array([1., 1.]), ['direct', 'ga', 'sqp'])
     """
-    own = {
-        "stages": stages,
-        "population": population,
-        "direct_side": direct_side,
-        "ga_spread": ga_spread,
-        "direct_target": direct_target,
-        "ga_target": ga_target,
-    }
-    return solve(Hybrid, fun, x0, args, bounds, constraints, callback, {**own, **options})
+    return solve_by_keywords(Hybrid, **locals())

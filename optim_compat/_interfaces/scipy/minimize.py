@@ -32,7 +32,7 @@ _SCIPY_METHODS = (
     "trust-krylov",
 )
 _MISSPELT = 0.8
-"""How like an argument's name a keyword must be. Only tol has options that are as like it."""
+"""The similarity that makes a keyword a misspelt argument. Only tol has such similar options."""
 
 
 def minimize(
@@ -88,7 +88,7 @@ def minimize(
         - Resuming and repeating: ``checkpoint``, ``warm_start``, ``rng`` or ``seed``.
         - Progress: ``disp``.
     **more_options
-        Added to `options`. SciPy passes them so when this function is its ``method``.
+        Added to `options`. SciPy passes options this way when this function is its ``method``.
 
     Returns
     -------
@@ -127,7 +127,7 @@ def minimize(
 
 
 def _refuse_misspelt_arguments(names: Iterable[str]) -> None:
-    """Keep a slip such as ``constraint=`` from passing, with a mere warning, for an option."""
+    """Raise for a typo such as ``constraint=``; as an unknown option, it would only warn."""
     arguments = inspect.signature(minimize).parameters.keys() - {"tol"}
     for name in names:
         for meant in difflib.get_close_matches(name, arguments, n=1, cutoff=_MISSPELT):

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..._algorithms.pattern import Eps, Gps, Ops
-from ..._core.algorithm import Algorithm
 from ..._run.options import CommonOptions
-from .bridge import solve
+from .bridge import solve_by_keywords
 
 
 def minimize_gps(
@@ -48,15 +47,15 @@ def minimize_gps(
         The first and the last step. By default they are half and 1e-8 of the range. A variable
         with no range starts at ``max(abs(x0), 1)``, and its steps may grow.
     n_levels : int, optional
-        The number of step sizes; more take longer and tend to end lower on packings.
-        By default each step is half the one before.
+        The number of step sizes; more take longer, and tend to reach lower values on packing
+        problems. By default each step is half the one before.
     groups : lists of pattern indices, optional
-        Each group goes through its levels at its own pace. Patterns in no list form one more.
+        Each group goes through its levels at its own pace. Unlisted patterns form another.
     accelerate : bool, default True
-        Whether to repeat and lengthen moves that succeed, and to follow slanted constraints. If
+        Whether to repeat and lengthen moves that succeed, and to move along constraints. If
         False, every move is one step along one pattern.
     keep_history : bool, default True
-        If False, memory stays flat, ``history`` is None and a point may be evaluated twice.
+        If False, memory does not grow, ``history`` is None and a point may be evaluated twice.
     **options
         The `CommonOptions`. No step is reduced below `xtol`.
 
@@ -73,12 +72,12 @@ def minimize_gps(
     Examples
     --------
     >>> import optim_compat as oc
-    >>> def crease(x):
+    >>> def kinked(x):
     ...     return abs(x[0] - 40) + abs(x[1] + 0.2)
-    >>> oc.minimize_gps(crease, [0, 0]).x.round(4)
+    >>> oc.minimize_gps(kinked, [0, 0]).x.round(4)
     array([40. , -0.2])
     """
-    return _solve(Gps, **locals())
+    return solve_by_keywords(Gps, **locals())
 
 
 def minimize_eps(
@@ -109,7 +108,7 @@ def minimize_eps(
     fun, x0, args, bounds, constraints, callback
         As in `minimize_gps`.
     patterns, max_step, min_step, n_levels, groups, accelerate, keep_history
-        Likewise.
+        As in `minimize_gps`.
     shuffle : bool, default True
         Whether each sweep takes the patterns in a new random order.
     jumps : float, default 0.5
@@ -132,12 +131,12 @@ def minimize_eps(
     Examples
     --------
     >>> import optim_compat as oc
-    >>> def crease(x):
+    >>> def kinked(x):
     ...     return abs(x[0] - 4) + abs(x[1] + 0.2)
-    >>> oc.minimize_eps(crease, bounds=[(-5, 5)] * 2, swaps=[[0], [1]], rng=0).x.round(4)
+    >>> oc.minimize_eps(kinked, bounds=[(-5, 5)] * 2, swaps=[[0], [1]], rng=0).x.round(4)
     array([ 4. , -0.2])
     """
-    return _solve(Eps, **locals())
+    return solve_by_keywords(Eps, **locals())
 
 
 def minimize_ops(
@@ -165,19 +164,19 @@ def minimize_ops(
 ) -> OptimizeResult:
     """Minimize with objective function effect based pattern search (OPS).
 
-    Each level asks for one expected change in value. A pattern joins once it can cause that
-    much, and takes the step that does, so the variables that matter most are settled first.
+    At each level, every step is chosen to cause the same expected change in value. A pattern
+    waits until it can cause that change, so the variables that matter most are settled first.
 
     Parameters
     ----------
     fun, x0, args, bounds, constraints, callback
         As in `minimize_gps`.
     patterns, max_step, min_step, n_levels, groups, accelerate, keep_history
-        Likewise.
+        As in `minimize_gps`.
     effects : str, callable, array or OptimizeResult, default "polls"
         Where each pattern's expected change, ``coefficient * step**exponent``, comes from:
 
-        - ``"polls"``: it is learnt from the search's own evaluations.
+        - ``"polls"``: it is learned from the search's own evaluations.
         - ``"endpoints"``: the smallest and largest step are tried from random points, in
           ``n_samples * (2 * n_patterns + 1)`` evaluations.
         - ``"lines"``: lines through random points are sampled, in up to
@@ -196,21 +195,15 @@ def minimize_ops(
     -------
     OptimizeResult
         As from `minimize_eps`, with ``effects``: arrays ``coefficient``, ``exponent``,
-        ``min_step`` and ``max_step``, by pattern. ``nfev`` includes any calibration, whose share
-        ``stages`` gives.
+        ``min_step`` and ``max_step``, by pattern. ``nfev`` includes any calibration, and
+        ``stages`` says how many evaluations that took.
 
     Examples
     --------
     >>> import optim_compat as oc
-    >>> def trough(x):
+    >>> def valley(x):
     ...     return 1000 * (x[0] - 0.4) ** 2 + (x[1] - 0.2) ** 2
-    >>> oc.minimize_ops(trough, bounds=[(0, 1), (0, 1)]).x.round(4)
+    >>> oc.minimize_ops(valley, bounds=[(0, 1), (0, 1)]).x.round(4)
     array([0.4, 0.2])
     """
-    return _solve(Ops, **locals())
-
-
-def _solve(method: type[Algorithm], options: dict[str, Any], **arguments: Any) -> OptimizeResult:
-    names = ("fun", "x0", "args", "bounds", "constraints", "callback")
-    fun, x0, args, bounds, constraints, callback = map(arguments.pop, names)
-    return solve(method, fun, x0, args, bounds, constraints, callback, {**arguments, **options})
+    return solve_by_keywords(Ops, **locals())
