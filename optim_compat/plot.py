@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ._analysis import drawing
-from ._analysis.evaluations import read_field, read_variables, valued_points
+from ._analysis.evaluations import finite_points, read_field, read_variables
 from ._analysis.landscape import fit_landscape
 from ._core import checks
 from ._core.arrays import Array, Mask
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 __all__ = ["convergence", "effects", "history", "landscape", "partition"]
 
 _STAGE_MARKERS = "osD^vP<>"
-_MOST_LEGEND_ENTRIES = 10
+_MAX_LEGEND_ENTRIES = 10
 _HIDDEN: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.5", "hatch": "////"}
 _RING: dict[str, Any] = {"marker": "o", "ms": 13, "mfc": "none", "mec": "crimson", "mew": 1.6}
 _STAR: dict[str, Any] = {"marker": "*", "ms": 12, "mfc": "crimson", "mec": "white", "mew": 0.6}
@@ -123,17 +123,15 @@ def partition(
     entries: dict[str, Artist] = {}
     if (hidden := in_slice & ~boxes.feasible).any():
         drawing.add_boxes(ax, centres[hidden], sides[hidden], **_HIDDEN)
-        entries["failed or infeasible" if "maxcv" in result else "no value"] = drawing.swatch(
-            **_HIDDEN
-        )
+        label = "failed or infeasible" if "maxcv" in result else "no value"
+        entries[label] = drawing.swatch(**_HIDDEN)
     if (valued := in_slice & boxes.feasible).any():
         values = drawing.drawable(boxes.values[valued])
         # Unweighted, the many small boxes would take nearly every colour.
         edges = drawing.colour_bands(values, np.sqrt(sides[valued]).prod(axis=1))
         style = {"array": values, "edgecolor": "0.15", "alpha": 0.7, **drawing.colouring(edges)}
-        drawing.add_colour_bar(
-            ax, drawing.add_boxes(ax, centres[valued], sides[valued], **style), edges
-        )
+        coloured = drawing.add_boxes(ax, centres[valued], sides[valued], **style)
+        drawing.add_colour_bar(ax, coloured, edges)
         if len(shown) == 1:
             _mark(ax, _place(boxes.centres[valued], values, shown), {"marker": ".", "c": "black"})
     if len(result.funl):
@@ -179,10 +177,10 @@ def history(
     dots: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(places) > 5000}
     entries: dict[str, Artist] = {}
     if len(stages := _points_by_stage(result)) > 1:
-        for number, (name, made) in enumerate(stages.items()):
+        for number, (name, in_stage) in enumerate(stages.items()):
             # The stage with the fewest points goes on top, where the others cannot bury it.
-            order, colour = 2 - made.mean(), f"C{number}"
-            ax.scatter(*places[made & feasible].T, color=colour, zorder=order, **dots)
+            order, colour = 2 - in_stage.mean(), f"C{number}"
+            ax.scatter(*places[in_stage & feasible].T, color=colour, zorder=order, **dots)
             entries[name] = drawing.swatch(color=colour)
     elif feasible.any():
         values = drawing.drawable(record.fun[feasible])
@@ -191,7 +189,7 @@ def history(
         drawing.add_colour_bar(ax, ax.scatter(*places[feasible][best_last].T, **dots), edges)
     if not feasible.all():
         cross = {"marker": "x", "ms": 4, "c": "0.55", "zorder": 0.9}
-        if len(shown) == 1:  # with no value to stand at, they line the foot of the axes
+        if len(shown) == 1:  # they have no value, so draw them along the bottom
             places[:, 1], cross["transform"] = 0.02, ax.get_xaxis_transform()
         entries["failed or infeasible"] = _mark(ax, places[~feasible], cross)
     drawing.name_axes(ax, names)
@@ -222,7 +220,7 @@ def landscape(
     -------
     matplotlib.axes.Axes
     """
-    x, fun = valued_points(result)
+    x, fun = finite_points(result)
     shown = read_variables(variables, x)
     names = drawing.axis_names(labels, shown, x.shape[1])
     fit = fit_landscape(result, shown, degree)
@@ -269,7 +267,7 @@ def effects(
     laws = read_field(result, "effects")
     count = len(laws.coefficient)
     if labels is None:
-        few = count <= _MOST_LEGEND_ENTRIES
+        few = count <= _MAX_LEGEND_ENTRIES
         labels = [f"pattern {i}" if few else "patterns" for i in range(count)]
     names = drawing.read_labels(labels, count, "pattern")
     ax = drawing.axes_or_new(ax)
@@ -322,9 +320,9 @@ def _box_at(boxes: Partition, x: Array) -> int:
 
 def _slice_through(boxes: Partition, x: Array, shown: list[int]) -> Mask:
     """Say which boxes meet the plane of the shown variables that passes through the box of `x`."""
-    home = _box_at(boxes, x)
+    box = _box_at(boxes, x)
     # Just off centre: the middle of a run of integers can lie on a face between two boxes.
-    offsets = np.abs(boxes.centres - boxes.centres[home] - 1e-4 * boxes.sides[home])
+    offsets = np.abs(boxes.centres - boxes.centres[box] - 1e-4 * boxes.sides[box])
     return np.asarray(np.delete(offsets <= boxes.sides / 2, shown, axis=1).all(axis=1))
 
 

@@ -1,1 +1,1 @@
-"""Readings of a finished search."""
+"""The landscape fit, and helpers of the plots."""

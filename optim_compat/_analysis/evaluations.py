@@ -9,7 +9,7 @@ import numpy as np
 from .._core import checks
 from .._core.arrays import Array
 
-_WHO_HAS = {
+_WHERE_TO_GET = {
     "history": "It needs a run of this package's methods, without keep_history=False.",
     "partition": "Methods that run DIRECT have one, such as 'direct' and 'hybrid'.",
     "effects": "Only method 'ops' has them.",
@@ -21,7 +21,7 @@ def read_field(result: Any, name: str) -> Any:
     if not isinstance(result, Mapping):
         raise TypeError(f"result must be an OptimizeResult, not {checks.describe(result)}.")
     if result.get(name) is None:
-        raise ValueError(f"This result has no {name}. {_WHO_HAS[name]}")
+        raise ValueError(f"This result has no {name}. {_WHERE_TO_GET[name]}")
     return result[name]
 
 
@@ -34,15 +34,15 @@ def read_variables(variables: Any, points: Array) -> list[int]:
     if len(given) not in (1, 2) or not all(isinstance(i, numbers.Integral) for i in given):
         raise ValueError(f"variables must be one or two indices, as in (0, 1), not {variables!r}.")
     if not all(-size <= i < size for i in given):
-        mend = "pass variables=(0,)" if size == 1 else f"choose from 0 to {size - 1}"
-        raise ValueError(f"variables={variables!r} is out of range for this result; {mend}.")
+        remedy = "pass variables=(0,)" if size == 1 else f"choose from 0 to {size - 1}"
+        raise ValueError(f"variables={variables!r} is out of range for this result; {remedy}.")
     indices = [int(i) % size for i in given]
     if len(set(indices)) < len(indices):
         raise ValueError(f"variables must be two different indices, not {variables!r}.")
     return indices
 
 
-def valued_points(result: Any) -> tuple[Array, Array]:
+def finite_points(result: Any) -> tuple[Array, Array]:
     """Return the points with a finite value, a warm start's included, and those values."""
     parts = [part for part in (read_field(result, "history"), result.get("warm_start")) if part]
     x, fun = np.vstack([part.x for part in parts]), np.concatenate([part.fun for part in parts])

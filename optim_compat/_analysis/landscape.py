@@ -16,7 +16,7 @@ from scipy.optimize import OptimizeResult
 from .._core import checks
 from .._core.arrays import Array
 from .._core.versions import Versioned
-from .evaluations import read_variables, valued_points
+from .evaluations import finite_points, read_variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def fit_landscape(
     >>> print(landscape(0, 1).round(6), round(landscape.r_squared, 6))
     101.0 1.0
     """
-    x, fun = valued_points(result)
+    x, fun = finite_points(result)
     indices = read_variables(variables, x)
     degree = checks.count("degree", degree, 0)
     n_terms = math.comb(degree + len(indices), degree)

@@ -13,7 +13,7 @@ _HALF_CELLS = [2 * 3**level for level in range(_DEEPEST_LEVEL + 2)]
 
 
 class Axis(Protocol):
-    """A side is known by its box's sample point, `centre`, and its number of cuts, `level`."""
+    """A side is identified by its box's sample point, `centre`, and its number of cuts, `level`."""
 
     max_level: int
 
@@ -42,7 +42,7 @@ class RealAxis:
 
 
 class IntegerAxis:
-    """Near-equal runs of whole values, so that no value lies in two boxes."""
+    """Near-equal runs of consecutive integers, so that no value lies in two boxes."""
 
     def __init__(self, n_values: int, max_level: int) -> None:
         self.max_level = max_level
@@ -73,7 +73,7 @@ def _thirds(first: int, end: int) -> list[tuple[int, int]]:
     return [(first, first + outer), (first + outer, end - outer), (end - outer, end)]
 
 
-def lay_axes(space: Space, tolerance: Array) -> tuple[list[Axis], tuple[float, ...]]:
+def make_axes(space: Space, tolerance: Array) -> tuple[list[Axis], tuple[float, ...]]:
     """Return the axes, each cut only while longer than its tolerance, and their centre."""
     magnitude = np.maximum(np.abs(space.origin), np.abs(space.origin + space.scale))
     finest = np.maximum(tolerance, 3 * np.spacing(magnitude) / space.scale)

@@ -15,21 +15,21 @@ from numpy.typing import NDArray
 
 from ..._core.arrays import Array
 from ..._core.space import Space
-from .axes import IntegerAxis, lay_axes
+from .axes import IntegerAxis, make_axes
 
-Point: TypeAlias = tuple[float, ...]
+Centre: TypeAlias = tuple[float, ...]
 Span: TypeAlias = tuple[int, int, int]
 """An axis, and the range of a request's points that sample a box along it."""
-Plan: TypeAlias = tuple[int, list[Span]]
+Division: TypeAlias = tuple[int, list[Span]]
 """A box, and the cuts that divide it."""
 Cut: TypeAlias = tuple[int, int, int, int, int]
 """The box that was cut, the axis, the side's level before, the first new box, and their number."""
 
-_VARIABLES_WORTH_PACKING = 30  # with more, it is quicker to copy rows of an array
+_MAX_VARIABLES_TO_PACK = 30  # with more, it is quicker to copy rows of an array
 _ROWS_AT_ONCE = 256  # so that those copies stay in the cache
 
 
-def to_array(points: list[Point], dim: int) -> Array:
+def to_array(points: list[Centre], dim: int) -> Array:
     """Return points as the rows of an array."""
     packed = io.BytesIO()  # packing is faster than np.array, and streaming smaller than a join
     packed.writelines(itertools.starmap(_packer(dim), points))
@@ -42,16 +42,16 @@ def _packer(dim: int) -> Callable[..., bytes]:
 
 
 class Boxes:
-    """Boxes that tile the unit cube, each known by its index.
+    """Boxes that tile the unit cube, each identified by its index.
 
     Only longest sides are cut, so a box's shape is fixed by its `depth`, the number of cuts
-    behind it, and by which of its sides are still the longest. Sides at their tolerance do not
-    count as longest. Plain lists beat arrays here, as an iteration touches few boxes.
+    that made it, and by which of its sides are still the longest. Sides at their tolerance do not
+    count as longest. Lists are faster than arrays here, as an iteration touches few boxes.
     """
 
     def __init__(self, space: Space, tolerance: Array) -> None:
-        self.axes, self.root = lay_axes(space, tolerance)
-        self.centres: list[Point] = []
+        self.axes, self.root = make_axes(space, tolerance)
+        self.centres: list[Centre] = []
         self.values: list[float] = []
         """NaN where there is no value."""
         self.depths: list[int] = []
@@ -82,9 +82,9 @@ class Boxes:
 
     def copy(self) -> "Boxes":
         """Return a partition that can be divided without changing this one."""
-        twin = copy.copy(self)
-        vars(twin).update({k: list(v) for k, v in vars(self).items() if isinstance(v, list)})
-        return twin
+        clone = copy.copy(self)
+        vars(clone).update({k: list(v) for k, v in vars(self).items() if isinstance(v, list)})
+        return clone
 
     def add_root(self, value: float) -> None:
         """Start with the whole cube."""
@@ -94,7 +94,7 @@ class Boxes:
         self.longest.append(self._axes_at_level[0])
         self.beaten.append(False)
 
-    def sample(self, box: int, n_axes: int | None, points: list[Point]) -> list[Span]:
+    def sample(self, box: int, n_axes: int | None, points: list[Centre]) -> list[Span]:
         """Append the points that dividing a box needs; return where each axis's points lie."""
         point = list(self.centres[box])
         level = self.level_at_depth[self.depths[box]]
@@ -109,7 +109,7 @@ class Boxes:
         return spans
 
     def divide(
-        self, plans: list[Plan], points: list[Point], values: list[float], ranks: list[float]
+        self, plans: list[Division], points: list[Centre], values: list[float], ranks: list[float]
     ) -> None:
         """Cut sampled boxes, the axis with the lowest-ranked point first (section 2.1.1)."""
 
@@ -172,9 +172,9 @@ class Boxes:
     def samples(self) -> Array:
         """Return every box's sample point, one per row."""
         n_boxes, dim = len(self), len(self.axes)
-        if dim <= _VARIABLES_WORTH_PACKING or not self.cuts:
+        if dim <= _MAX_VARIABLES_TO_PACK or not self.cuts:
             return to_array(self.centres, dim)
-        # A new box has the point of the box that was cut, but for one coordinate.
+        # A new box has the point of the box that was cut, except in one coordinate.
         cuts = np.array(self.cuts)
         parents, axes = np.repeat(cuts[:, :2], cuts[:, 4], axis=0).T
         moved = np.array(list(map(operator.getitem, self.centres[1:], axes.tolist())))
@@ -190,7 +190,7 @@ class Boxes:
         return samples
 
     def geometry(self, samples: Array) -> tuple[Array, Array]:
-        """Return every box's centre and sides. But for integer variables, `samples` are centres."""
+        """Return every box's centre and sides. Only integer variables are sampled off centre."""
         levels = self._all_levels()
         sides = (3.0 ** -np.arange(levels.max(initial=0) + 1))[levels]
         integers = [i for i, axis in enumerate(self.axes) if isinstance(axis, IntegerAxis)]

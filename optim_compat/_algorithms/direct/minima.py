@@ -11,16 +11,16 @@ from scipy.spatial.distance import cdist
 from ..._core.arrays import Array, Indices, Mask
 
 MAX_MINIMA = 100
-_MAX_CONTENDERS = 2 * MAX_MINIMA
+_MAX_LOCAL_MINIMA = 2 * MAX_MINIMA
 _MAX_NEIGHBOURS = 8
-# With more variables, each search for neighbours reads much of the sample. The searches are then
-# rationed, to stay cheaper than the sampling was, and at last a matrix product beats a k-d tree.
-_VARIABLES_WITHOUT_RATIONS = 10
+# With more variables, each search for neighbours reads much of the sample. Their number is then
+# limited, to stay cheaper than the sampling was. With yet more, a matrix product beats a tree.
+_VARIABLES_WITHOUT_LIMIT = 10
 _VARIABLES_FOR_A_TREE = 24
 _COORDINATES_READ_FREELY = 5e7  # some hundredths of a second
-_CANDIDATES_PER_CONTENDER = 4
+_CANDIDATES_PER_MINIMUM = 4
 _QUERIES_PER_PRODUCT = 32
-_PROBES = np.linspace(0, 1, 10)[1:-1, None, None]
+_SEGMENT_FRACTIONS = np.linspace(0, 1, 10)[1:-1, None, None]
 
 _Find: TypeAlias = Callable[[Array, int], Indices]
 """Returns, for each row of queries, the indices of that many nearest points."""
@@ -29,9 +29,9 @@ _Find: TypeAlias = Callable[[Array, int], Indices]
 def distinct_minima(points: Array, values: Array, is_candidate: Mask) -> Indices:
     """Return the candidates that lie in basins of their own, the best first.
 
-    Such a point beats its nearest neighbours, and a ridge parts it from the nearest better point.
-    The ridge must stand above most of the neighbours: along a narrow valley many samples beat
-    their neighbours only by lying closer to its floor. NaN is the highest ridge.
+    Such a point is below its nearest neighbours, and a ridge separates it from the nearest better
+    point. The ridge must be above most of the neighbours: along a narrow valley, many samples are
+    below their neighbours only because they lie closer to its floor. NaN is the highest ridge.
     """
     order = np.argsort(values, kind="stable")  # from here on, an index is a rank
     points, values = points.take(order, axis=0), np.fmin(values[order], np.inf)
@@ -40,25 +40,25 @@ def distinct_minima(points: Array, values: Array, is_candidate: Mask) -> Indices
         return order[candidates]
     n_neighbours = min(2 * (dim := points.shape[1]), _MAX_NEIGHBOURS, len(points) - 1)
     find = _search_in_tree(points) if dim <= _VARIABLES_FOR_A_TREE else _search_by_product(points)
-    ration = _MAX_CONTENDERS
-    if dim > _VARIABLES_WITHOUT_RATIONS:
-        share = _MAX_CONTENDERS * _VARIABLES_WITHOUT_RATIONS / dim
-        ration = math.ceil(max(share, _COORDINATES_READ_FREELY / points.size))
-        candidates = candidates[: _CANDIDATES_PER_CONTENDER * ration]
-    nearest = _contenders(find, points, candidates, n_neighbours, min(ration, _MAX_CONTENDERS))
-    rivals = nearest[nearest[:, 0] > 0]
-    starts = points[rivals[:, 0]]
-    ends = points[[_nearest_better(points, rank) for rank in rivals[:, 0]]]
-    on_the_way = find((starts + _PROBES * (ends - starts)).reshape(-1, dim), 1)
-    ridges = values[on_the_way.reshape(len(_PROBES), -1)].max(axis=0)
-    is_apart = (ridges > values[rivals[:, (3 * n_neighbours + 3) // 4]]) | (ridges == np.inf)
-    return order[[0, *rivals[is_apart, 0]][:MAX_MINIMA]]
+    limit = _MAX_LOCAL_MINIMA
+    if dim > _VARIABLES_WITHOUT_LIMIT:
+        share = _MAX_LOCAL_MINIMA * _VARIABLES_WITHOUT_LIMIT / dim
+        limit = math.ceil(max(share, _COORDINATES_READ_FREELY / points.size))
+        candidates = candidates[: _CANDIDATES_PER_MINIMUM * limit]
+    nearest = _local_minima(find, points, candidates, n_neighbours, min(limit, _MAX_LOCAL_MINIMA))
+    others = nearest[nearest[:, 0] > 0]
+    starts = points[others[:, 0]]
+    ends = points[[_nearest_better(points, rank) for rank in others[:, 0]]]
+    on_segments = find((starts + _SEGMENT_FRACTIONS * (ends - starts)).reshape(-1, dim), 1)
+    ridges = values[on_segments.reshape(len(_SEGMENT_FRACTIONS), -1)].max(axis=0)
+    is_apart = (ridges > values[others[:, (3 * n_neighbours + 3) // 4]]) | (ridges == np.inf)
+    return order[[0, *others[is_apart, 0]][:MAX_MINIMA]]
 
 
-def _contenders(
+def _local_minima(
     find: _Find, points: Array, candidates: Indices, n_neighbours: int, most: int
 ) -> Indices:
-    """Return a row for each of the first candidates that beat their neighbours: it, then them."""
+    """Return up to `most` rows, each a candidate followed by its neighbours, which are worse."""
     found = np.empty((0, n_neighbours + 1), dtype=np.intp)
     for first in range(0, candidates.size, most):
         batch = candidates[first : first + most]
@@ -88,8 +88,8 @@ def _search_by_product(points: Array) -> _Find:
             products = queries[first : first + _QUERIES_PER_PRODUCT] @ points.T
             for row, product in enumerate(products, first):
                 rough = halves - product  # half the squared distance, less a constant
-                bar = rough.min() if count == 1 else np.partition(rough, count - 1)[count - 1]
-                near = np.flatnonzero(rough <= bar + rounding)
+                threshold = rough.min() if count == 1 else np.partition(rough, count - 1)[count - 1]
+                near = np.flatnonzero(rough <= threshold + rounding)
                 exact = cdist(queries[row, None], points[near], "sqeuclidean")[0]
                 found[row] = near[np.argsort(exact, kind="stable")[:count]]
         return found

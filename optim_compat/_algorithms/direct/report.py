@@ -20,7 +20,7 @@ def report_partition(space: Space, boxes: Boxes, best_x: Array, best_fun: float)
     centres, sides = boxes.geometry(samples)
     xl, funl = space.to_user(samples[minima]), values[minima]
     if not math.isnan(best_fun):
-        # The answer need not be a box's centre; it stands for any minimum that it lies beside.
+        # The answer need not be a box's centre; it replaces any minimum that lies next to it.
         offsets = np.abs(centres[minima] - space.to_unit(best_x))
         apart = (offsets > 1.5 * sides[minima]).any(axis=1) & (funl >= best_fun)
         xl, funl = np.vstack([best_x, xl[apart]]), np.append(best_fun, funl[apart])

@@ -12,13 +12,13 @@ from ..._core.algorithm import Reply, Request, Steps
 from ..._core.arrays import Array
 from ..._core.space import Space
 from ..merit import Merit, plain_value
-from .boxes import Boxes, Plan, Point, to_array
+from .boxes import Boxes, Centre, Division, to_array
 from .neighbours import Neighbours
 from .selection import Candidate, potentially_optimal
 
 _PSEUDO_VALUE_MARGIN = 1e-6  # section 2.2.2, step 4
 _LARGEST = float(np.finfo(float).max)
-_NUMBERS_PER_REQUEST = 2**19  # on a plateau every box ties, and one iteration can be vast
+_NUMBERS_PER_REQUEST = 2**19  # on a plateau every box ties, and one iteration can be huge
 
 
 class Rules(NamedTuple):
@@ -49,10 +49,10 @@ class DirectSearch:
         """The feasible box with the least value."""
         self._rules, self._eps, self._merit = rules, eps, merit
         self._f_min, self._f_max = math.inf, -math.inf
-        self._violations: dict[Point, float] = {}
+        self._violations: dict[Centre, float] = {}
         """Where a declared constraint is broken. It breaks the ties between pseudo-values."""
         self._neighbours: Neighbours | None = None
-        self._under_way: tuple[list[Plan], list[Point]] = ([], [])
+        self._pending: tuple[list[Division], list[Centre]] = ([], [])
         self._scores: list[float] = []
         self._heaps: dict[int, list[tuple[float, float, int]]] = {}
         if rules.size_by_longest_side:
@@ -91,8 +91,8 @@ class DirectSearch:
             selected = [box for size_class in classes for box in self._tied_for_best(size_class)]
         else:
             selected = [self._heaps[size_class][0][2] for size_class in classes]
-        # Infeasible neighbours borrow the best value, and their larger boxes would crowd out the
-        # best one. Under declared constraints, which the paper does not treat, it keeps a place.
+        # Infeasible neighbours get nearly the best value, so their larger boxes would displace the
+        # best one. Under declared constraints, which the paper does not treat, always select it.
         best = self.best
         if self._violations and best is not None and best not in selected:
             selected = [best] * (self.boxes.longest_side(best) > self._eps) + selected
@@ -103,7 +103,7 @@ class DirectSearch:
         boxes, dim = self.boxes, len(self.boxes.axes)
         waiting = iter(selected)
         while True:
-            points: list[Point] = []
+            points: list[Centre] = []
             plans = []
             for box in waiting:
                 plans.append((box, boxes.sample(box, self._rules.sides_at_once, points)))
@@ -111,31 +111,30 @@ class DirectSearch:
                     break
             if not plans:
                 return
-            self._under_way = (plans, points)
+            self._pending = (plans, points)
             reply = yield Request(to_array(points, dim))
-            self._under_way = ([], [])
+            self._pending = ([], [])
             n_old = len(boxes)
             self._cut(boxes, plans, points, reply)
             self._note_violations(points, reply)
             self._rank([box for box, _ in plans], n_old)
 
     def boxes_so_far(self, recall: Callable[[Array], Reply]) -> Boxes:
-        """Return the partition, with every division under way that has all of its values."""
-        plans, points = self._under_way
+        """Return the partition, with every pending division that has all of its values."""
+        plans, points = self._pending
         if not points:
             return self.boxes
         reply = recall(to_array(points, len(self.boxes.axes)))
         boxes = self.boxes.copy()
-        self._cut(
-            boxes, [plan for plan in plans if plan[1][-1][2] <= len(reply.fun)], points, reply
-        )
+        complete = [(box, spans) for box, spans in plans if spans[-1][2] <= len(reply.fun)]
+        self._cut(boxes, complete, points, reply)
         return boxes
 
-    def _note_violations(self, points: list[Point], reply: Reply) -> None:
+    def _note_violations(self, points: list[Centre], reply: Reply) -> None:
         for row in reply.violation.nonzero()[0].tolist():
             self._violations[points[row]] = float(reply.violation[row])
 
-    def _cut(self, boxes: Boxes, plans: list[Plan], points: list[Point], reply: Reply) -> None:
+    def _cut(self, boxes: Boxes, plans: list[Division], points: list[Centre], reply: Reply) -> None:
         merit = self._merit(reply)
         values = ranks = merit.tolist()
         if self.best is None and np.isnan(merit).all():  # then only the violation can guide
@@ -154,10 +153,10 @@ class DirectSearch:
         return self._f_max + (1 - 1 / (1 + self._violations.get(self.boxes.centres[box], math.inf)))
 
     def _rank(self, divided: list[int], n_old: int) -> None:
-        """Score the boxes from `n_old` on, and file them and the divided ones by class."""
+        """Score the boxes from `n_old` on, and add them and the divided ones to the heaps."""
         new_values = self.boxes.values[n_old:]
         self._scores += new_values
-        was_lost, has_hidden = self.best is None, False
+        had_no_value, has_hidden = self.best is None, False
         for box, value in enumerate(new_values, n_old):
             if value < self._f_min:
                 self.best, self._f_min = box, value
@@ -169,9 +168,9 @@ class DirectSearch:
         if self.best is None:
             new_points = self.boxes.centres[n_old:]
             self._scores[n_old:] = [self._violations.get(x, math.inf) for x in new_points]
-        elif has_hidden or self._neighbours is not None or (was_lost and n_old):
+        elif has_hidden or self._neighbours is not None or (had_no_value and n_old):
             changed = dict.fromkeys([*changed, *self._update_pseudo_values()])
-        self._file(changed)
+        self._push(changed)
 
     def _update_pseudo_values(self) -> list[int]:
         if self._neighbours is None:
@@ -182,8 +181,8 @@ class DirectSearch:
             self._scores[box] = nearby + _PSEUDO_VALUE_MARGIN * abs(nearby)
         return affected
 
-    def _file(self, changed: Iterable[int]) -> None:
-        """Push boxes on their classes' heaps. Their outdated entries are dropped when met."""
+    def _push(self, changed: Iterable[int]) -> None:
+        """Push boxes on their classes' heaps. Their outdated entries are dropped lazily."""
         depths, max_depth = self.boxes.depths, self.boxes.max_depth
         heaps, scores, class_at_depth = self._heaps, self._scores, self._class_at_depth
         violations, centres = self._violations, self.boxes.centres

@@ -5,9 +5,10 @@ import numpy as np
 from ..._core.algorithm import END_OF_ITERATION, Steps
 from ..._core.arrays import Array, Indices
 from ..._core.stops import EXHAUSTED, Status, Stop
+from ..direct.boxes import to_array
 from ..direct.search import DirectSearch
 
-# On a plateau, or where `eps` shields the best box, the side-length stop is out of reach.
+# On a plateau, or where `eps` keeps the best box from being divided, its sides never get short.
 _PATIENCE_PER_VARIABLE = 1000
 _BOXES_PER_VARIABLE = 5000
 
@@ -18,10 +19,9 @@ def explore(direct: DirectSearch, n_reduced: int, side: float, target: float) ->
     yield from direct.start()
     while selected := select_boxes(direct, n_reduced):
         if (best := direct.best) is not None:
-            longest_side = 3.0 ** -boxes.level_at_depth[boxes.depths[selected[0]]]
             if boxes.values[best] < target:
                 return Stop(Status.F_TARGET, f"Fell below direct_target={target}.")
-            if longest_side < side or not boxes.longest[best]:
+            if boxes.longest_side(selected[0]) < side or not boxes.longest[best]:
                 return Stop(Status.CONVERGED, "DIRECT's best box is within its tolerance.")
             if len(boxes) - best > _PATIENCE_PER_VARIABLE * dim:
                 return Stop(Status.STALLED, "DIRECT has stopped improving.")
@@ -56,5 +56,4 @@ def far_from_both_ends(centres: Array, count: int) -> Indices:
 
 
 def _centres(direct: DirectSearch, chosen: list[int]) -> Array:
-    centres = np.array([direct.boxes.centres[box] for box in chosen])
-    return centres.reshape(len(chosen), len(direct.boxes.axes))
+    return to_array([direct.boxes.centres[box] for box in chosen], len(direct.boxes.axes))

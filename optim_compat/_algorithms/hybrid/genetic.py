@@ -12,16 +12,16 @@ from ..._core.stops import Status, Stop
 from ..merit import Merit
 
 _CHILDREN_PER_VARIABLE = 10
-# The spread never closes on a plateau, between equal minima, or under noise. Yet among many
-# basins, a population that will converge can go 5 generations per individual without progress.
+# The spread never shrinks enough on a plateau, between equal minima, or under noise. Yet among
+# many basins, a population may converge after 5 generations per individual without progress.
 _PATIENCE_PER_INDIVIDUAL = 15
 _PATIENCE_ON_A_PLATEAU = 3
 _GENERATIONS_PER_INDIVIDUAL = 100
-_MOST_CHILDREN = 10**6  # the paper's limit for its GA
+_MAX_CHILDREN = 10**6  # the paper's limit for its GA
 
 
-class Population:
-    """Points in the unit cube with their scores. Integers stay unrounded, which keeps diversity.
+class GeneticAlgorithm:
+    """A population in the unit cube, with scores. Integers stay unrounded, to keep diversity.
 
     A score is a row ``(shortfall, merit)``.
     """
@@ -37,7 +37,7 @@ class Population:
         return self._space.snap(self.points[_order(self._scores)[0]])
 
     def add(self, points: Array) -> Steps[None]:
-        """Evaluate points and take them in."""
+        """Evaluate points and add them to the population."""
         scores = yield from self._score(points)
         self.points = np.vstack([self.points, points])
         self._scores = np.vstack([self._scores, scores])
@@ -53,7 +53,7 @@ class Population:
         """Breed until the population spans no more than `spread` in every variable."""
         size, dim = self.points.shape
         n_children = _CHILDREN_PER_VARIABLE * dim
-        limit = min(_GENERATIONS_PER_INDIVIDUAL * size, _MOST_CHILDREN // n_children)
+        limit = min(_GENERATIONS_PER_INDIVIDUAL * size, _MAX_CHILDREN // n_children)
         best_median, improved_at = [math.inf, math.inf], 0
         for generation in range(limit):
             best, median, worst = self._scores[_order(self._scores)[[0, size // 2, -1]]].tolist()
@@ -66,7 +66,7 @@ class Population:
             if median < best_median:
                 best_median, improved_at = median, generation
             elif generation - improved_at >= patience * size:
-                if median == best and best[0] == 0:  # among integers, strays keep the spread open
+                if median == best and best[0] == 0:  # a few other integers keep the spread wide
                     return Stop(Status.CONVERGED, "Half of the population shares the best value.")
                 return Stop(Status.STALLED, "The population has stopped improving.")
             yield from self._breed(n_children)

@@ -17,11 +17,11 @@ from ..relay import Relay
 from ..sqp import Sqp
 from ..stages import read_stages
 from .exploration import explore, promising_centres
-from .genetic import Population
+from .genetic import GeneticAlgorithm
 
 STAGES = ("direct", "ga", "sqp")
 _INDIVIDUALS_PER_VARIABLE = 10  # the paper has 100 for its 10 variables
-_FEWEST_INDIVIDUALS = 30
+_MIN_INDIVIDUALS = 30
 _SQP_STEP = 1e-7  # shorter steps are lost in the error of forward differences
 # Two stages together stay within the driver's limit on skipped points.
 _SKIPS_PER_VARIABLE = 600
@@ -60,21 +60,21 @@ class Hybrid(Algorithm):
     def search(self) -> Steps[Stop]:
         problem, space = self.problem, self.space
         merit = yield from choose_merit(problem)
-        population = Population(space, merit, self.rng)
+        ga = GeneticAlgorithm(space, merit, self.rng)
         stop = Stop(Status.STALLED, "SQP has no real variable to move.")
         if problem.start is not None:
-            yield from population.add(problem.start[None])
+            yield from ga.add(problem.start[None])
         if "direct" in self._stages:
             self._direct = direct = self._new_direct(merit)
             steps = explore(direct, self._size, self._direct_side, self._direct_target)
-            stop = yield from self._unless_starved(steps)
-            yield from population.add(promising_centres(direct, self._size))
+            stop = yield from self._unless_mostly_infeasible(steps)
+            yield from ga.add(promising_centres(direct, self._size))
         if "ga" in self._stages:
             self.stage = "ga"
-            yield from population.fill(self._size)
+            yield from ga.fill(self._size)
             spread = np.maximum(self._ga_spread, space.tolerance(0.0))
-            stop = yield from self._unless_starved(population.evolve(spread, self._ga_target))
-        start = population.elite if len(population.points) else space.snap(space.centre)
+            stop = yield from self._unless_mostly_infeasible(ga.evolve(spread, self._ga_target))
+        start = ga.elite if len(ga.points) else space.snap(space.centre)
         if (yield Request(start[None], Need.CONSTRAINTS)).violation[0] > 0:
             stop = Stop(Status.STALLED, "The best individual breaks the constraints.")
         if "sqp" in self._stages and not space.integer.all():
@@ -86,27 +86,26 @@ class Hybrid(Algorithm):
         if "direct" not in self._stages:
             return {}
         boxes = self._direct.boxes_so_far(self.problem.recall)
-        if not self.problem.constraints.equality_names:
-            return report_partition(self.space, boxes, best_x, best_fun)
-        # The boxes hold penalised values, and their centres miss the equalities: none is a minimum.
-        boxes = boxes.copy()
-        boxes.values = self.problem.recall(boxes.samples()).fun.tolist()
-        boxes.beaten = [True] * len(boxes)
+        if self.problem.constraints.equality_names:
+            # The values include a penalty, and no centre meets the equalities or is a minimum.
+            boxes = boxes.copy()
+            boxes.values = self.problem.recall(boxes.samples()).fun.tolist()
+            boxes.beaten = [True] * len(boxes)
         return report_partition(self.space, boxes, best_x, best_fun)
 
     def _new_direct(self, merit: Merit) -> DirectSearch:
         return DirectSearch(self.space, self.space.tolerance(0.0), Rules(), merit=merit)
 
-    def _unless_starved(self, steps: Steps[Stop]) -> Steps[Stop]:
-        """Run a stage, but leave a feasible region that is too thin to sample to SQP."""
+    def _unless_mostly_infeasible(self, steps: Steps[Stop]) -> Steps[Stop]:
+        """Run a stage, but end it if the feasible region is too thin to sample. SQP can find it."""
         limit = SkipLimit(_SKIPS_PER_VARIABLE * self.space.dim, _SKIPS_PER_VALUE)
-        relay, n_broken, n_values = Relay(steps), 0, 0
+        relay, n_infeasible, n_values = Relay(steps), 0, 0
         while (request := relay.request) is not None:
             reply = yield request
             has_value = ~np.isnan(reply.fun)
             n_values += int(has_value.sum())
-            n_broken += int((reply.violation[~has_value] > 0).sum())
-            if limit.is_passed(n_broken, n_values) and request is END_OF_ITERATION:
+            n_infeasible += int((reply.violation[~has_value] > 0).sum())
+            if limit.is_passed(n_infeasible, n_values) and request is END_OF_ITERATION:
                 return Stop(Status.TOO_MANY_SKIPPED, "Nearly all points broke the constraints.")
             relay.answer(reply)
         return relay.result
@@ -115,7 +114,7 @@ class Hybrid(Algorithm):
         descent = yield from Sqp(self.problem, start, self.space.tolerance(_SQP_STEP)).run()
         if descent.converged and descent.violation == 0:
             return Stop(Status.CONVERGED, "SQP has converged from the best point.")
-        # SQP fails at a kink or a hidden boundary, which takes nothing from the stage before.
+        # SQP fails at a kink or a hidden boundary, even if the stage before has converged.
         if earlier.status is Status.CONVERGED:
             return earlier
         return Stop(Status.STALLED, "SQP did not converge from the best point.")
@@ -130,7 +129,7 @@ def _read_stages(stages: Any, problem: Problem) -> list[str]:
 
 def _read_population(population: Any, dim: int) -> int:
     if population is None:
-        return max(_INDIVIDUALS_PER_VARIABLE * dim, _FEWEST_INDIVIDUALS)
+        return max(_INDIVIDUALS_PER_VARIABLE * dim, _MIN_INDIVIDUALS)
     return checks.count("population", population, dim + 1)  # the parents of one crossover
 
 
