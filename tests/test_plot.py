@@ -46,6 +46,7 @@ def constrained():
     return oc.minimize_hybrid(sum, bounds=[(-2, 2)] * 2, constraints=disc, stages=stages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["convergence", *SPATIAL])
 @pytest.mark.parametrize(
     ("fun", "bounds"),
@@ -226,6 +227,7 @@ def test_a_missing_matplotlib_says_how_to_install_it(monkeypatch):
         oc.plot.convergence(direct())
 
 
+@pytest.mark.slow
 def test_the_gallery_draws_every_plot(tmp_path):
     gallery.main(["--output", str(tmp_path)])
     assert {path.stem for path in tmp_path.iterdir()} == {f"plot-{n}" for n in oc.plot.__all__}

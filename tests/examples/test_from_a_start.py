@@ -18,6 +18,8 @@ from examples.benchmarks.from_a_start.squares import SQUARES
 from examples.benchmarks.from_a_start.tables import format_results
 from examples.benchmarks.from_a_start.task import KINDS, TARGETS, Task
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", [*SQUARES, *DESIGNS])
 def test_a_descent_from_the_start_reaches_the_stated_minimum(name):

@@ -5,6 +5,8 @@ from examples.papers import hiwa
 from examples.papers import hiwa_landscapes as landscapes
 from examples.papers.hiwa_functions import FUNCTIONS
 
+pytestmark = pytest.mark.slow
+
 
 def row(text, name, source, table):
     lines = [line for line in text.splitlines() if line.startswith(f"| {name} | {source} |")]

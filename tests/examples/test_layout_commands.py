@@ -14,6 +14,8 @@ from examples.layout.problem import Problem
 from examples.layout.report import Run, summary, write_report
 from examples.layout.search import METHODS, search
 
+pytestmark = pytest.mark.slow
+
 BLOCKS = [
     Part(name, Manifold.cube(size))
     for name, size in {"slab": (4, 4, 2), "cube": (2, 2, 2), "bar": (3, 1, 1)}.items()

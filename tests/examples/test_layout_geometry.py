@@ -18,6 +18,8 @@ from examples.layout.problem import Problem
 from examples.layout.shapes import builtin_parts
 from examples.layout.springs import Springs
 
+pytestmark = pytest.mark.slow
+
 
 def cubes():
     return [Part(name, Manifold.cube((2, 2, 2))) for name in "ab"]

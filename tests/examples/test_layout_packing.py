@@ -13,6 +13,8 @@ from examples.layout.packing import pack
 from examples.layout.parts import Hold, Part, placed_solids, rotations, triangulate
 from examples.layout.problem import Problem
 
+pytestmark = pytest.mark.slow
+
 
 def block(*sides, **hold):
     return Part(f"block {sides}", Manifold.cube(sides), Hold(**hold))

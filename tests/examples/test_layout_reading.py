@@ -7,6 +7,8 @@ import trimesh
 from examples.layout.parts import LayoutError
 from examples.layout.reading import read_parts
 
+pytestmark = pytest.mark.slow
+
 CUBE_OBJ = """\
 # pièce
 v 0 0 0

@@ -13,6 +13,8 @@ from examples.papers import aladahalli_theorem as theorem
 from examples.papers.aladahalli_effects import fitted_law, measure
 from examples.papers.aladahalli_protocol import change_at, value_at
 
+pytestmark = pytest.mark.slow
+
 
 def test_packing_measures_overlap_and_protrusion():
     boxes = packing.Packing(4, seed=1)

@@ -12,6 +12,8 @@ from examples.slider.gas import AIR
 from examples.slider.reynolds import BearingError, Film
 from examples.slider.surface import Rail, Surface, fit_grid
 
+pytestmark = pytest.mark.slow
+
 OUTER = design.TRACKS[0]
 ATTITUDE = np.array([10e-9, 170e-6, 0])
 

@@ -14,6 +14,8 @@ from examples.slider.__main__ import main
 from examples.slider.bearing import Flight
 from examples.slider.reynolds import BearingError
 
+pytestmark = pytest.mark.slow
+
 NEAR_TARGET = np.array([280.0, 1160.0])
 
 

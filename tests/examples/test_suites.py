@@ -23,6 +23,8 @@ from examples.benchmarks.suites.tables import format_suite, mean_ranks, median_c
 from examples.benchmarks.suites.task import RunEndedError, Task
 from examples.papers.hiwa_functions import FUNCTIONS
 
+pytestmark = pytest.mark.slow
+
 SPHERE = Case("bbob", "f01", 2, 1, 400)
 
 

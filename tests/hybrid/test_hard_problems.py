@@ -44,6 +44,7 @@ def test_every_stage_ends_and_the_minimum_is_found(fun, dim, minimum):
     assert result.fun == pytest.approx(minimum, rel=1e-12, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_noise_does_not_keep_it_running():
     rng = np.random.default_rng(0)
     result = solve(lambda x: rng.random(x.shape[1]), 1, stages="ga")

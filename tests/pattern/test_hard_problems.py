@@ -83,12 +83,14 @@ def test_widens_from_a_start_that_fails(search, works, bounds):
     assert result.x == pytest.approx([6.2, 6.2])
 
 
+@pytest.mark.slow
 def test_gives_up_when_nothing_has_a_value(search):
     result = search(lambda x: np.nan, [0.0])
     assert (result.status, result.success) == (6, False)
     assert "maxfev" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize(
     ("fun", "margin", "least"),
@@ -162,6 +164,7 @@ def test_workers_are_filled_and_the_run_repeats(search, n_variables, monkeypatch
     assert np.mean(sizes) > 5.5
 
 
+@pytest.mark.slow
 def test_memory_is_flat_without_a_history(search):
     def peak(maxfev):
         tracemalloc.start()
