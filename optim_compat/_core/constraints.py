@@ -48,7 +48,7 @@ class _Constraint(NamedTuple):
     """None unless it is linear."""
 
 
-class _Layout(NamedTuple):
+class _RowMap(NamedTuple):
     """Which rows of the stacked outputs give each residual, as ``sign * (output - limit)``."""
 
     rows: Indices
@@ -64,7 +64,7 @@ class System:
     def __init__(self, constraints: list[_Constraint], tolerance: float) -> None:
         self._all, self._tolerance = constraints, tolerance
         self._sizes: tuple[int, ...] | None = None
-        self._layout = _Layout(np.empty(0, np.intp), np.empty(0), np.empty(0), 0, np.empty(0, bool))
+        self._layout = _RowMap(np.empty(0, np.intp), np.empty(0), np.empty(0), 0, np.empty(0, bool))
 
     def __len__(self) -> int:
         return len(self._all)
@@ -127,7 +127,7 @@ class System:
         used, split = [rows[i] for i in self._layout.rows], self._layout.n_inequalities
         return rows, used[:split], used[split:]
 
-    def layout(self, returned: Sequence[Array]) -> _Layout:
+    def layout(self, returned: Sequence[Array]) -> _RowMap:
         """Return where the residuals come from. The first call fixes the numbers of values."""
         if (sizes := tuple(values.size for values in returned)) != self._sizes:
             if self._sizes is not None:
@@ -326,7 +326,7 @@ def _stack(rows: list[Array], width: int) -> Array:
     return np.array(filled).reshape(len(rows), width)
 
 
-def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _Layout:
+def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _RowMap:
     columns = []
     for constraint, size in zip(constraints, sizes, strict=True):
         if constraint.lower.size not in (1, size):
@@ -339,7 +339,7 @@ def _lay_out(constraints: list[_Constraint], sizes: tuple[int, ...]) -> _Layout:
     above = np.flatnonzero((lower > -np.inf) & (lower < upper))
     below = np.flatnonzero((upper < np.inf) & (lower < upper))
     equal = np.flatnonzero(lower == upper)
-    return _Layout(
+    return _RowMap(
         rows=np.concatenate([above, below, equal]),
         signs=np.repeat([1.0, -1.0, 1.0], [above.size, below.size, equal.size]),
         limits=np.concatenate([lower[above], upper[below], lower[equal]]),
