@@ -9,9 +9,11 @@ from threadpoolctl import threadpool_limits
 
 from . import regret, scale, tables
 from .development_tasks import DEVELOPMENT_TASKS
+from .racing import report as racing
+from .racing import tasks as grid_tasks
 from .reporting_tasks import REPORTING_TASKS
 
-PARTS = ("tables", "regret", "time", "wide")
+PARTS = ("tables", "regret", "time", "wide", "race")
 
 
 def main() -> None:
@@ -47,6 +49,11 @@ def main() -> None:
         scale.report_time([100] if quick else [100, 300, 3000])
     if "wide" in parts:
         scale.report_wide(25 if quick else 100, seeds)
+    if "race" in parts:
+        grids = (
+            grid_tasks.DEVELOPMENT_TASKS if arguments.development else grid_tasks.REPORTING_TASKS
+        )
+        racing.report(grid_tasks.DEVELOPMENT_TASKS[:1] if quick else grids, seeds, arguments.cache)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""Searchers compared at equal fit time, on recorded cross-validations of real tasks."""
