@@ -74,7 +74,7 @@ class FoldScores:
             leads, risk = self._leads(leader), min(FALSE_DROPS / len(self), MAX_RISK)
             is_running &= (counts == 0) | (leads >= ndtri(risk) * errors)
         order = np.lexsort((-leads, counts > 0))
-        size = max(workers, np.count_nonzero(counts == 0))
+        size = max(workers, int((counts == 0).sum()))
         fits = self._fits_of(order[is_running[order]][:size])
         return sorted(fits, key=lambda fit: fit[1] - counts[fit[0]])[:size]
 
