@@ -3,7 +3,7 @@
 import abc
 import enum
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
@@ -37,6 +37,8 @@ class Request(NamedTuple):
     need: Need = Need.FEASIBLE_VALUE
     may_lag: int = 0
     """How many of them a part of a method that `overlaps` can go on without."""
+    repeats: Sequence[int] = ()
+    """In a noisy run, which measurement of each point is wanted, counted from 0."""
 
 
 END_OF_ITERATION = Request(np.empty((0, 0)), Need.NOTHING)
@@ -71,12 +73,15 @@ class Reply(NamedTuple):
         return Reply(self.fun[~self.pending], self.violation[~self.pending])
 
 
-class Answer(NamedTuple):
-    """An evaluated point that a method prefers to the one with the best value."""
+class Estimates(NamedTuple):
+    """What the values at some points would be without their noise."""
 
-    point: Array
-    estimate: float | None = None
-    """Of its true value, if that is to be reported in place of the one that was returned."""
+    fun: Array
+    errors: Array
+    noise: float
+    """The standard deviation of one value near the best."""
+    minimum: Callable[[], Array]
+    """Finds the point at which the estimate is lowest, evaluated or not."""
 
 
 class SkipLimit(NamedTuple):
@@ -157,6 +162,10 @@ class Algorithm(abc.ABC):
     request's points are all handed out and a worker is free. It yields the request again to learn
     of those that were `Reply.pending`. A replay repeats the order in which their values came."""
 
+    is_noisy = False
+    """Whether values are random. The method then has to `estimate` them, may ask for repeats, and
+    is stopped a little early, so that the last calls can select and measure the answer."""
+
     stage: str | None = None
     """The name of the current stage, in a method that has stages."""
 
@@ -191,9 +200,13 @@ class Algorithm(abc.ABC):
         """
         return False
 
-    def answer(self) -> Answer | None:
+    def answer(self) -> Array | None:
         """Return the result's point, unless it is the best that was evaluated."""
         return None
+
+    def estimate(self, points: Array, known: Reply) -> Estimates:
+        """Estimate the true values at the evaluated points, without changing the method's state."""
+        raise NotImplementedError
 
     def remarks(self) -> list[str]:
         """Return sentences on the answer, for the result's message."""

@@ -3,7 +3,8 @@
 import array
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -15,7 +16,11 @@ from .ordering import UNRANKED, rank
 from .records import History, Stage
 
 Key: TypeAlias = bytes
-"""A full-length point in the user's units. The bytes are both its identity and its only copy."""
+"""A full-length point in the user's units. The bytes are both its identity and its only copy.
+
+A noisy run may measure a point again. The key of each repeat has its number, from 1, appended.
+"""
+_REPEAT_SIZE = 4  # bytes, so that the length of a key tells whether it is a repeat's
 
 # A row's status. They are plain numbers, as an enum's members take several times as long to read.
 PENDING, EVALUATED, GIVEN, SKIPPED, WITHDRAWN = range(5)
@@ -33,11 +38,37 @@ def keys_of(points: Array) -> list[Key]:
     return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
 
 
+def repeat_key(key: Key, repeat: int) -> Key:
+    """Return the key of a repeat of a point, or for 0 the point's own."""
+    return key + repeat.to_bytes(_REPEAT_SIZE, "big") if repeat else key
+
+
+def first_key(key: Key) -> Key:
+    """Return the key of the point itself, without the number of a repeat."""
+    return key[:-_REPEAT_SIZE] if len(key) % 8 else key
+
+
+def repeat_of(key: Key) -> int:
+    """Return the number of a repeat, or 0."""
+    return int.from_bytes(key[-_REPEAT_SIZE:], "big") if len(key) % 8 else 0
+
+
+def numbered(keys: Iterable[Key]) -> list[Key]:
+    """Return the keys, with those that have come before numbered as repeats."""
+    counts: defaultdict[Key, Iterator[int]] = defaultdict(itertools.count)
+    return [repeat_key(key, next(counts[key])) for key in keys]
+
+
+def point_of(key: Key) -> Array:
+    """Return a read-only view of a key's point."""
+    return np.frombuffer(key, count=len(key) // 8)
+
+
 def points_of(keys: Iterable[Key], n_variables: int) -> Array:
     """Return a new array with a row for each key."""
     packed = bytearray()
     for key in keys:  # a join would take 80 bytes for each besides
-        packed += key
+        packed += key[: 8 * n_variables]
     return np.ndarray((len(packed) // (8 * n_variables), n_variables), float, packed)
 
 
@@ -98,6 +129,7 @@ class Record:
         self.best: int | None = None
         self.nfev = self.npending = self.nskipped = 0
         self._n_given = 0
+        self._n_surplus = 0  # repeats, when they were last counted
         self._best_rank = UNRANKED
         self._value_to_beat = math.inf
         self._stages: list[tuple[str, int, float]] = []
@@ -116,6 +148,13 @@ class Record:
         """Return the rows that have one of these statuses."""
         is_wanted = bytes(status in statuses for status in range(WITHDRAWN + 1)).ljust(256)
         return np.frombuffer(self.status.translate(is_wanted), bool).nonzero()[0]
+
+    def has_tried(self, n_points: float) -> bool:
+        """Say whether it has so many distinct points."""
+        if len(self.row_of) - self._n_surplus < n_points:
+            return False
+        self._n_surplus = len(self.row_of) - len(set(map(first_key, self.row_of)))
+        return len(self.row_of) - self._n_surplus >= n_points
 
     def pending(self) -> list[int]:
         """Return the rows that wait for their values, without reading the whole column."""
@@ -189,6 +228,7 @@ class Record:
         self.status[row] = WITHDRAWN
         self.npending -= 1
         del self.row_of[self.keys[row]]
+        self._n_surplus = 0
 
     def skip(self, key: Key) -> None:
         """Add a point that will not be evaluated, as it breaks a declared constraint."""

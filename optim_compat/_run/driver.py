@@ -22,18 +22,32 @@ from .._core.algorithm import (
 )
 from .._core.arrays import Array
 from .._core.blas import with_one_blas_thread
-from .._core.record import PENDING, SKIPPED, Key, Record, StoredRecord, keys_of
+from .._core.record import (
+    EVALUATED,
+    PENDING,
+    SKIPPED,
+    Key,
+    Record,
+    StoredRecord,
+    keys_of,
+    numbered,
+    point_of,
+    repeat_key,
+    repeat_of,
+)
 from .._core.stops import ALL_FIXED, EXHAUSTED, HISTORY_FULL, RUNAWAY, Status, Stop
 from .._evaluation.engine import Unfinished
 from .._evaluation.objective import Caught, Outcome
 from .outcomes import Outcomes
 from .replies import Replies
+from .selection import Choice, Ranking, Selection, calls_to_select
 from .settings import Settings
 from .turns import Turns
 
 _KNOWN_POINTS_IN_A_ROW = 20_000  # with twice the record's length: a search that goes in circles
 _NUMBERS_IN_MEMORY = 120_000_000  # enough for the hybrid's longest run, in 50 variables
 _OVERHEAD_PER_POINT = 30  # in numbers; with it, a full history takes a few GB at any dimension
+_REPEATS_IF_EXHAUSTED = 20  # per point of a small space, in a noisy run with no maxfev
 _FAR_OUT = 30  # sizes of x0 along an unbounded variable; -inf beyond that is an overflow
 _NO_REPLY = Reply(np.empty(0), np.empty(0))
 
@@ -44,7 +58,7 @@ class Driver:
     Parameters
     ----------
     write
-        Given each new fact about a point, as ``write(x, name=fact)``, for the checkpoint.
+        Given each new fact about a point, as ``write(key, name=fact)``, for the checkpoint.
     stored, width
         Of an earlier run that is about to be replayed: its constraint values and derivatives are
         known from the start, and the method plans for as many workers as it did then.
@@ -83,6 +97,8 @@ class Driver:
         self._known_in_a_row = 0
         self._deadline = math.inf
         self._turns = Turns()
+        self._selection: Selection | None = None
+        self._end_of_search: Stop | None = None
 
         if stored is not None:
             self._outcomes.restore(stored)
@@ -96,7 +112,7 @@ class Driver:
         self._skip_limit = self.algorithm.skip_limit()
         limits = settings.limits
         budget = limits.maxfev if limits.any_set else self.algorithm.default_maxfev()
-        self._maxfev = min(budget, limits.maxfun)
+        self._set_budget(min(budget, limits.maxfun))
         capacity = _NUMBERS_IN_MEMORY // (self.record.n_variables + _OVERHEAD_PER_POINT)
         self._capacity = capacity if settings.keep_history else math.inf
         self.start_clock()
@@ -122,6 +138,13 @@ class Driver:
         """How many more points the budget allows to be handed out."""
         return self._maxfev - self.record.nfev - self.record.npending
 
+    @property
+    def _room_now(self) -> float:
+        """The room, less what a noisy search must leave for the selection of its answer."""
+        if not self._n_reserved or self._selection or math.isnan(self.record.best_feasible_fun):
+            return self.room
+        return min(self.room, self._n_to_search - self.record.nfev - self.record.npending)
+
     def ask(self, n: float | None = None) -> Sequence[int]:
         """Hand out up to `n` new rows of the record; by default, all that the method has ready."""
         if n is None:
@@ -129,7 +152,8 @@ class Driver:
             n = max(self.width - busy, 1) if self.runs_ahead else math.inf
         asked: Sequence[int] = ()
         while len(asked) < n and self._advance():
-            size = min(1 if self._has_declared else len(self._queue), n - len(asked), self.room)
+            ready = 1 if self._has_declared else len(self._queue)
+            size = min(ready, n - len(asked), self._room_now)
             if size == len(self._queue):
                 keys = list(self._queue)
                 self._queue.clear()
@@ -181,9 +205,13 @@ class Driver:
         It uses none of `max_time`, and is not cut short by a `maxfev` that has been lowered since.
         """
         maxfev = self._maxfev
-        self._deadline, self._maxfev, self.replaying = math.inf, max(maxfev, n_points), True
+        self._deadline, self.replaying = math.inf, True
+        self._set_budget(max(maxfev, n_points))
+        if self.algorithm.overlaps:  # it may have asked for more than it got
+            self._maxfev = math.inf
         yield
-        self._maxfev, self.replaying = maxfev, False
+        self._set_budget(maxfev)
+        self.replaying = False
         self.start_clock()
 
     def enter(self, row: int, value: float, outputs: Array | None = None) -> None:
@@ -203,7 +231,7 @@ class Driver:
     def take_back(self, row: int) -> None:
         """Undo the handing out of a row. A method that waits for its point gets it asked again."""
         self.record.withdraw(row)
-        if not self.algorithm.stateless:
+        if self._selection or not self.algorithm.stateless:
             self._queue.appendleft(self.record.keys[row])
 
     def skip_infeasible(self, keys: Iterable[Key]) -> None:
@@ -230,15 +258,26 @@ class Driver:
         """Return the row of a point that the method gives in its own coordinates."""
         return self.record.row_of.get(self._replies.keys_for(point[None])[0])
 
+    def noisy_choice(self, row: int | None = None) -> Choice | None:
+        """Return the answer of a noisy run, at any moment; or how sure the value in a `row` is."""
+        if row is None and self._selection and (choice := self._selection.choice()):
+            return choice
+        return self._ranking(self.record.nfev).choice(row)
+
     def close(self) -> None:
         """Let go of whatever the algorithm holds open."""
         self._steps.close()
+
+    def _set_budget(self, maxfev: float) -> None:
+        self._n_reserved = calls_to_select(maxfev, self.settings) if self.algorithm.is_noisy else 0
+        self._maxfev = self._budget = maxfev
+        self._n_to_search = maxfev - self._n_reserved
 
     def _problem(self) -> Problem:
         settings, best = self.settings, self.record.best
         start = settings.space.x0
         if start is None and best is not None and self.record.values[best] < math.inf:
-            start = np.frombuffer(self.record.keys[best])
+            start = point_of(self.record.keys[best])
         return Problem(
             space=settings.space,
             constraints=settings.constraints,
@@ -262,12 +301,13 @@ class Driver:
         if self.algorithm.overlaps:
             facts["turn"] = self.record.turns[key] = self._turns.count
         if self._write is not None:
-            self._write(np.frombuffer(key), fun=value, **facts)
+            self._write(key, fun=value, **facts)
         self._outcomes.warn_if_misleading(outcome)
 
     def _take_warm_start(self) -> None:
         if (known := self.settings.warm_start) is not None:
-            for row, value in zip(self.adopt(keys_of(known.x)), known.fun.tolist(), strict=True):
+            rows = self.adopt(numbered(keys_of(known.x)))
+            for row, value in zip(rows, known.fun.tolist(), strict=True):
                 self.enter(row, value, None if known.outputs is None else known.outputs[row])
             self.record.mark_as_given()
 
@@ -275,20 +315,26 @@ class Driver:
         """Run the algorithm until the queue starts with a point to hand out, if it can."""
         record = self.record
         while self.stop is None:
-            if not self._queue:
+            if self._selection and not self._queue:
+                if record.npending:
+                    return False
+                self._queue.extend(self._selection.wanted())
+                if not self._queue:
+                    self.stop = self._end_of_search
+            elif not self._queue:
                 if record.npending and not self._may_run_ahead():
                     return False
-                if len(record.row_of) >= self.settings.space.size:
+                if record.has_tried(self.settings.space.size):
                     return self._stop_when_idle(EXHAUSTED if self.settings.space.dim else ALL_FIXED)
                 if len(record.row_of) >= self._capacity:
                     return self._stop_when_idle(HISTORY_FULL)
                 if not self._resume():
                     return False
-            elif self.room <= 0:
+            elif self._room_now <= 0:
                 default = "" if self.settings.limits.any_set else "the default of "
-                message = f"Used {default}maxfev={self._maxfev} evaluations."
-                if self._maxfev == self.settings.limits.maxfun:
-                    message = f"Reached the cap of {self._maxfev} evaluations."
+                message = f"Used {default}maxfev={self._budget} evaluations."
+                if self._budget == self.settings.limits.maxfun:
+                    message = f"Reached the cap of {self._budget} evaluations."
                 return self._stop_when_idle(Stop(Status.MAXFEV, message))
             elif not self._has_declared or self._passes_constraints():
                 return True
@@ -296,12 +342,48 @@ class Driver:
 
     def _may_run_ahead(self) -> bool:
         may_go_on = self.runs_ahead and self._turns.may_run_ahead(self.record.nfev)
-        return may_go_on and self.room > self.algorithm.reserve()
+        return may_go_on and self._room_now > self.algorithm.reserve()
 
     def _stop_when_idle(self, stop: Stop) -> bool:
-        if not self.record.npending:
-            self.stop = stop
+        """End the search if no point is pending, and say whether a selection has points ready."""
+        if self.record.npending:
+            return False
+        is_open = stop not in (RUNAWAY, ALL_FIXED) and not math.isnan(self.record.best_feasible_fun)
+        if self.algorithm.is_noisy and is_open and not self._selection:
+            self._begin_selection(stop)
+            return self._advance()
+        self.stop = stop
         return False
+
+    def _begin_selection(self, stop: Stop) -> None:
+        record, settings = self.record, self.settings
+        n_before = int(min(record.nfev, self._n_to_search))
+        n_calls = self._n_reserved
+        if stop.status is Status.EXHAUSTED:  # only repeats can tell more
+            rows = record.rows(EVALUATED)[:n_before].tolist()
+            while rows and repeat_of(record.keys[rows[-1]]):
+                rows.pop()
+            n_before, n_calls = len(rows), _REPEATS_IF_EXHAUSTED * len(record.row_of)
+            if settings.limits.maxfev < math.inf:
+                n_calls = int(settings.limits.maxfev)
+        elif stop.status is not Status.MAXFEV:
+            n_calls = calls_to_select(n_before, settings)
+        # A resumed run may be in the midst of this selection, or have spent its calls otherwise.
+        for first in (n_before, record.nfev):
+            count = int(min(n_calls, self._budget - first))
+            self._selection = Selection(
+                settings, record, self._replies, self._ranking(first), count
+            )
+            self._selection.wanted()
+            if first + self._selection.n_measured == record.nfev:
+                break
+        self._queue.clear()
+        self._end_of_search, self._need = stop, Need.VALUE
+        if self.algorithm.stage is not None:
+            record.begin_stage("selection")
+
+    def _ranking(self, n_calls: int) -> Ranking:
+        return Ranking(self.algorithm, self._replies, self.record, n_calls)
 
     def _passes_constraints(self) -> bool:
         """Test the first point in the queue, and drop it unless the objective is wanted there."""
@@ -339,7 +421,7 @@ class Driver:
         if request is END_OF_ITERATION:
             self.end_iteration()
         elif request is not WAIT:
-            self._enqueue(request.points)
+            self._enqueue(request.points, request.repeats)
         is_fruitful = bool(self._queue) or not self.record.npending
         self._turns.note(self.record.nfev, is_fruitful, wants_to_wait=request is WAIT)
         self._check_time()
@@ -358,10 +440,12 @@ class Driver:
             self.record.forget()
         return reply
 
-    def _enqueue(self, points: Array) -> None:
+    def _enqueue(self, points: Array, repeats: Sequence[int]) -> None:
         # A method with no state would answer a known point by proposing it again.
         insists = self._known_in_a_row > 0 and self.algorithm.stateless
         self._keys = self._replies.keys_for(points, exactly=insists)
+        if repeats:
+            self._keys = list(map(repeat_key, self._keys, repeats))
         self._queue.extend(self._still_wanted(dict.fromkeys(self._keys)))
         if self._queue:
             self._known_in_a_row = 0

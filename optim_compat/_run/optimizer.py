@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -14,7 +14,17 @@ from scipy.optimize import OptimizeResult
 from .._algorithms import find_method
 from .._core import checks
 from .._core.arrays import Array
-from .._core.record import PENDING, SKIPPED, Key, StoredRecord, keys_of, points_of
+from .._core.record import (
+    PENDING,
+    SKIPPED,
+    Key,
+    StoredRecord,
+    first_key,
+    keys_of,
+    points_of,
+    repeat_key,
+    repeat_of,
+)
 from .._core.versions import check_format
 from .._evaluation.objective import pair_type
 from .._storage.checkpoint import Checkpoint
@@ -26,7 +36,7 @@ from .result import full_result
 from .settings import read_settings
 
 _OUTPUTS_GO_APART = "With an OutputConstraint, call tell(X, y, outputs)."
-_FORMAT = 2
+_FORMAT = 3  # 2 had no repeats
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -168,6 +178,7 @@ class Optimizer:
         -------
         ndarray of shape (k, d)
             Fewer than `n` rows, or none, when the method waits for pending points or is done.
+            With ``noisy=True`` a point may come several times; evaluate it anew each time.
         """
         n = None if n is None else checks.count("n", n)
         self._show()
@@ -175,9 +186,9 @@ class Optimizer:
             rows = self._asked_again(n) or self._driver.ask(n)
             points = self._driver.record.points(rows)
             if self._checkpoint is not None:
-                for x in points:
+                for row in rows:
                     self._checkpoint.require_writing()
-                    self._checkpoint.write(x, asked=True)
+                    self._checkpoint.write(self._driver.record.keys[row], asked=True)
             self._handed_out.update(rows)
             self._tidy_up_if_done()
         return points
@@ -239,10 +250,10 @@ class Optimizer:
             "method": driver.algorithm.name,
             "arguments": self._arguments,
             "record": {
-                name: (self._points(facts), list(facts.values()))
+                name: (self._packed(facts), list(facts.values()))
                 for name, facts in vars(record.stored()).items()
             },
-            "handed_out": record.points(sorted(self._handed_out)),
+            "handed_out": self._packed([record.keys[row] for row in sorted(self._handed_out)]),
             "elapsed": driver.elapsed,
         }
 
@@ -251,14 +262,14 @@ class Optimizer:
         if state["format"] == 1:
             state = _from_format_1(state)
         facts_by_kind = {
-            name: dict(zip(keys_of(points), facts, strict=True))
+            name: dict(zip(_unpacked(points), facts, strict=True))
             for name, (points, facts) in state["record"].items()
         }
         stored, arguments = StoredRecord(**facts_by_kind), state["arguments"]
         driver = Driver(read_settings(find_method(state["method"]), **arguments), stored=stored)
         self._take(driver, arguments["constraints"], arguments["options"])
         replay(driver, stored, 1, in_rounds=False)
-        handed_out, record = set(keys_of(state["handed_out"])), driver.record
+        handed_out, record = set(_unpacked(state["handed_out"])), driver.record
         self._handed_out.update(row for row in record.pending() if record.keys[row] in handed_out)
         driver.start_clock(state["elapsed"])
 
@@ -297,20 +308,37 @@ class Optimizer:
             self._progress.close(full_result(self._driver))
 
     def _pending_rows(self, keys: list[Key]) -> list[int]:
-        record, seen = self._driver.record, set()
-        for row, key in enumerate(keys):
-            if record.status_of(key) in (None, SKIPPED):
+        """Return the row of each point; if it is pending more than once, the oldest."""
+        record, rows = self._driver.record, []
+        repeats: dict[Key, list[int]] = {}
+        if self._driver.algorithm.is_noisy:
+            for row in reversed(record.pending()):
+                repeats.setdefault(first_key(record.keys[row]), []).append(row)
+        seen: set[Key] = set()
+        for place, key in enumerate(keys):
+            if repeats.get(key):
+                rows.append(repeats[key].pop())
+            elif key not in seen and record.status_of(key) == PENDING:
+                rows.append(record.row_of[key])
+            elif {record.status_of(key), record.status_of(repeat_key(key, 1))} <= {None, SKIPPED}:
                 raise ValueError(
-                    f"Row {row} of X was never asked for. Pass the points exactly as ask returned "
-                    "them, and give values from elsewhere to warm_start=(X, y)."
+                    f"Row {place} of X was never asked for. Pass the points exactly as ask "
+                    "returned them, and give values from elsewhere to warm_start=(X, y)."
                 )
-            if key in seen or record.status_of(key) != PENDING:
-                raise ValueError(f"Row {row} of X was told already; tell each point once.")
+            else:
+                raise ValueError(f"Row {place} of X was told already; tell each point once.")
             seen.add(key)
-        return [record.row_of[key] for key in keys]
+        return rows
 
-    def _points(self, keys: Iterable[Key]) -> Array:
-        return points_of(keys, self._driver.record.n_variables)
+    def _packed(self, keys: Collection[Key]) -> tuple[Array, list[int]]:
+        """Return keys as a pickle holds them: their points, and their numbers if any repeats."""
+        repeats = list(map(repeat_of, keys))
+        return points_of(keys, self._driver.record.n_variables), repeats if any(repeats) else []
+
+
+def _unpacked(packed: Array | tuple[Array, list[int]]) -> list[Key]:
+    points, repeats = packed if isinstance(packed, tuple) else (packed, [])
+    return list(map(repeat_key, keys_of(points), repeats)) if repeats else keys_of(points)
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,9 @@
 """Bringing a new driver to where an earlier one was, from what that one had learnt."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
-from .._core.record import PENDING, StoredRecord, keys_of
+from .._core.record import PENDING, StoredRecord, keys_of, repeat_of
 from .._storage.checkpoint import Checkpoint
 from .driver import Driver
 from .settings import Settings
@@ -37,7 +36,7 @@ def replay(driver: Driver, stored: StoredRecord, round_size: int | None, in_roun
         unstored.extend(row for row in rows if awaited.pop(record.keys[row], row) is not None)
 
     overlaps = driver.algorithm.overlaps
-    with driver.replay(math.inf if overlaps else len(stored.values)):
+    with driver.replay(len(stored.values)):
         runs_method = in_rounds or not stateless
         for key, turn in stored.turns.items() if overlaps else ():
             take(driver.ask_up_to(turn))
@@ -84,6 +83,7 @@ def _enter_if_stored(driver: Driver, row: int, stored: StoredRecord) -> None:
 def _count_iterations(driver: Driver, stored: StoredRecord) -> None:
     """Catch up with a stateless method, for which each point but `x0` is an iteration."""
     x0 = driver.settings.space.x0
-    count = len(stored.asked.keys() - ([] if x0 is None else keys_of(x0[None])))
+    proposed = stored.asked.keys() - ([] if x0 is None else keys_of(x0[None]))
+    count = sum(not repeat_of(key) for key in proposed)
     for _ in range(count if driver.stop is None else count - 1):  # a target ends the last early
         driver.end_iteration()

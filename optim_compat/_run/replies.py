@@ -10,7 +10,17 @@ from .._core.algorithm import Need, Reply
 from .._core.arrays import Array
 from .._core.constraints import Residuals
 from .._core.interrupts import pass_on_interrupt
-from .._core.record import EVALUATED, GIVEN, PENDING, SKIPPED, Key, Record, keys_of, points_of
+from .._core.record import (
+    EVALUATED,
+    GIVEN,
+    PENDING,
+    SKIPPED,
+    Key,
+    Record,
+    first_key,
+    keys_of,
+    points_of,
+)
 from .._evaluation.objective import read_gradient
 from .._storage.warm_start import KnownPoints
 from .settings import Settings
@@ -46,15 +56,20 @@ class Replies:
     def test_constraints(self, keys: list[Key]) -> None:
         """Call the declared constraints at those points where they have not been."""
         declared, tested = self._constraints.declared, self._record.declared
-        new = [key for key in keys if key not in tested]
-        if not new or not declared:
+        if not declared:
             return
+        if new := [key for key in dict.fromkeys(map(first_key, keys)) if key not in tested]:
+            self._call_constraints(new)
+        tested.update((key, tested[first_key(key)]) for key in keys)
+
+    def _call_constraints(self, new: list[Key]) -> None:
+        declared, tested = self._constraints.declared, self._record.declared
         points = self._points(new)
         together = self._constraints.call_vectorized(points) if self._settings.vectorized else None
         for row, (key, x) in enumerate(zip(new, points, strict=True)):
             returned = self._constraints.call(x) if together is None else together[row]
             tested[key] = declared.residuals(returned)
-            self._note(x, constraints=returned)
+            self._note(key, constraints=returned)
 
     def forbids(self, key: Key, need: Need) -> bool:
         """Say whether the declared constraints keep the objective from a tested point."""
@@ -87,10 +102,14 @@ class Replies:
 
     def observe(self) -> tuple[Array, Reply, Array]:
         """Return the finished points, all that is known of them, and the pending points."""
-        record, to_unit = self._record, self._space.to_unit
+        record = self._record
         rows = [*record.rows(GIVEN, EVALUATED).tolist(), *record.rows(SKIPPED).tolist()]
-        reply = self.answer([record.keys[row] for row in rows], Need.VALUE)
-        return to_unit(record.points(rows)), reply, to_unit(record.points(record.pending()))
+        return *self.observe_rows(rows), self._space.to_unit(record.points(record.pending()))
+
+    def observe_rows(self, rows: list[int]) -> tuple[Array, Reply]:
+        """Return the points in some rows of the record, and all that is known of them."""
+        keys = [self._record.keys[row] for row in rows]
+        return self._space.to_unit(self._points(keys)), self.answer(keys, Need.VALUE)
 
     def _with_constraints(self, keys: list[Key], fun: Array, need: Need) -> Reply:
         record = self._record
@@ -126,7 +145,7 @@ class Replies:
                 pass_on_interrupt(error, self._settings.catch)
                 returned = np.full(x.size, np.nan)
             gradients[key] = read_gradient(returned, x.size)
-            self._note(x, gradient=gradients[key])
+            self._note(key, gradient=gradients[key])
         return self._per_unit(gradients.get(key))
 
     def _jacobian(self, key: Key) -> Array | None:
@@ -134,7 +153,7 @@ class Replies:
         if key not in jacobians and self._constrained and self._constraints.has_jacobian:
             x = np.frombuffer(key)
             jacobians[key] = self._constraints.jacobian(x, self._record.declared[key].returned)
-            self._note(x, jacobian=jacobians[key])
+            self._note(key, jacobian=jacobians[key])
         return self._per_unit(jacobians.get(key))
 
     def _per_unit(self, derivatives: Array | None) -> Array | None:
@@ -146,6 +165,6 @@ class Replies:
     def _points(self, keys: list[Key]) -> Array:
         return points_of(keys, self._record.n_variables)
 
-    def _note(self, x: Array, **facts: Any) -> None:
+    def _note(self, key: Key, **facts: Any) -> None:
         if self._write is not None:
-            self._write(x, **facts)
+            self._write(key, **facts)

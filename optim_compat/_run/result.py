@@ -7,10 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._core.record import EVALUATED, GIVEN, SKIPPED, Record
+from .._core.constraints import Residuals
+from .._core.record import EVALUATED, GIVEN, SKIPPED, Record, point_of
 from .._core.records import Stages
 from .._core.stops import RUNAWAY, Status, Stop
 from .driver import Driver
+from .selection import Choice
 
 _RUNNING = Stop(Status.RUNNING, "The run has not ended.")
 _SETTLED = (Status.CONVERGED, Status.F_TARGET, Status.EXHAUSTED)
@@ -21,49 +23,60 @@ UNCONFIRMED = " x is the best point found, and is not yet known to be a minimum.
 
 def intermediate_result(driver: Driver) -> OptimizeResult:
     """Return the best point so far and the counts, in constant time."""
-    return _result_at(driver, *_best(driver.record))
+    return _result_at(driver, _best(driver.record))
 
 
-def _best(record: Record) -> tuple[int | None, float]:
-    return record.best, math.nan if record.best is None else record.values[record.best]
+def _best(record: Record) -> Choice:
+    return Choice(record.best, math.nan if record.best is None else record.values[record.best])
 
 
-def _answer(driver: Driver) -> tuple[int | None, float]:
-    """Return the result's row and its value: the best, unless the method prefers another."""
-    record = driver.record
-    has_hit_target = record.best_feasible_fun <= driver.settings.limits.f_target
-    if not has_hit_target and (answer := driver.algorithm.answer()) is not None:
-        row = driver.row_at(answer.point)
-        if row is not None and record.values[row] < math.inf:
-            return row, record.values[row] if answer.estimate is None else answer.estimate
-    return _best(record)
+def _answer(driver: Driver) -> Choice:
+    """Return the best point, unless the method prefers another or the values are noisy."""
+    record, is_noisy = driver.record, driver.algorithm.is_noisy
+    best = _best(record)
+    if not record.best_feasible_fun <= driver.settings.limits.f_target:
+        if is_noisy and (choice := driver.noisy_choice()):
+            return choice
+        if (point := driver.algorithm.answer()) is not None:
+            row = driver.row_at(point)
+            if row is not None and record.values[row] < math.inf:
+                best = Choice(row, record.values[row])
+    return (driver.noisy_choice(best.row) or best) if is_noisy and math.isfinite(best.fun) else best
 
 
-def _result_at(driver: Driver, row: int | None, fun: float) -> OptimizeResult:
+def _residuals(record: Record, choice: Choice) -> tuple[Residuals, Residuals]:
+    assert choice.row is not None
+    declared, outputs = record.residuals(record.keys[choice.row])
+    return declared, outputs if choice.outputs is None else choice.outputs
+
+
+def _result_at(driver: Driver, choice: Choice) -> OptimizeResult:
     record, constraints = driver.record, driver.settings.constraints
-    keys = [] if row is None else [record.keys[row]]
+    keys = [] if choice.row is None else [record.keys[choice.row]]
     result = OptimizeResult(
-        x=np.frombuffer(keys[0]).copy() if keys else np.full(record.n_variables, np.nan),
-        fun=fun,
+        x=point_of(keys[0]).copy() if keys else np.full(record.n_variables, np.nan),
+        fun=choice.fun,
         nfev=record.nfev,
         nit=driver.nit,
     )
     if driver.settings.jac:
         result.njev = record.nfev if driver.settings.jac is True else len(record.gradients)
     if constraints:
-        result.maxcv = max(side.maxcv for side in record.residuals(keys[0])) if keys else math.inf
+        result.maxcv = max(side.maxcv for side in _residuals(record, choice)) if keys else math.inf
         result.nskipped = record.nskipped
     if (n_outputs := _n_outputs(driver)) is not None:
         result.outputs = record.outputs_at(keys or [b""], n_outputs)[0]
+        if choice.outputs is not None and choice.outputs.returned[0].size == n_outputs:
+            result.outputs = choice.outputs.returned[0].copy()
     return result
 
 
 def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     """Return the result so far. `stop` overrides the driver's reason for stopping."""
-    row, fun = _answer(driver)
-    result, record = _result_at(driver, row, fun), driver.record
+    choice = _answer(driver)
+    result, record = _result_at(driver, choice), driver.record
     status, message = stop or driver.stop or _RUNNING
-    feasible = row is not None and fun < math.inf and record.violation(record.keys[row]) == 0
+    feasible = choice.fun < math.inf and not any(s.violation for s in _residuals(record, choice))
     if not feasible and status not in (*_CUT_SHORT, Status.RUNNING):
         was_skipped = record.best is not None and record.status[record.best] == SKIPPED
         broken = result.get("maxcv", 0) > 0 and (was_skipped or result.fun < math.inf)
@@ -71,8 +84,8 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
         status = Status.NO_FEASIBLE_POINT
         if math.isnan(record.best_feasible_fun):
             message = f"No feasible point was found: none {cause}. {message}"
-        if row is not None and broken and result.maxcv < math.inf:
-            message += _worst_violation(driver, row)
+        if choice.row is not None and broken and result.maxcv < math.inf:
+            message += _worst_violation(driver, choice)
         if not broken and driver.first_caught:  # catch may be hiding a mistake in fun
             message += f" The first exception that catch covered was {driver.first_caught!r}."
     is_settled = status in _SETTLED or (
@@ -92,6 +105,8 @@ def full_result(driver: Driver, stop: Stop | None = None) -> OptimizeResult:
     if stages := record.stages():
         result.stages = Stages(stages)
     result.update(driver.algorithm.report(result.x.copy(), result.fun if feasible else math.nan))
+    if driver.algorithm.is_noisy:
+        result.update(fun_error=float(choice.error), noise=choice.noise)
     return result
 
 
@@ -107,9 +122,9 @@ def result_at_any_cost(driver: Driver, stop: Stop) -> OptimizeResult:
     return result
 
 
-def _worst_violation(driver: Driver, row: int) -> str:
+def _worst_violation(driver: Driver, choice: Choice) -> str:
     constraints = driver.settings.constraints
-    declared, outputs = driver.record.residuals(driver.record.keys[row])
+    declared, outputs = _residuals(driver.record, choice)
     equalities = np.abs(np.append(declared.equalities, outputs.equalities))
     missed = np.concatenate([-declared.inequalities, -outputs.inequalities, equalities])
     rows, of_residuals = constraints.rows()

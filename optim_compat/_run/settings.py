@@ -111,6 +111,7 @@ def read_settings(
     checkpoint = read_path(given.get("checkpoint"))
     if checkpoint is not None and not keep_history:
         raise ValueError("A checkpoint is resumed from the history; drop keep_history=False.")
+    is_noisy = checks.flag("noisy", given.get("noisy") or False)
     return Settings(
         method=method,
         own_options={name: given[name] for name in own_names if name in given},
@@ -125,7 +126,7 @@ def read_settings(
         workers=workers,
         asynchronous=checks.flag("asynchronous", given.get("asynchronous") or False),
         eval_timeout=eval_timeout,
-        warm_start=read_warm_start(given.get("warm_start"), space, constraints),
+        warm_start=read_warm_start(given.get("warm_start"), space, constraints, is_noisy),
         checkpoint=checkpoint,
         keep_history=keep_history,
         disp=checks.flag("disp", given.get("disp") or False),

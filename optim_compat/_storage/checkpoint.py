@@ -4,8 +4,7 @@ import math
 from typing import Any
 
 from .._core import checks
-from .._core.arrays import Array
-from .._core.record import StoredRecord
+from .._core.record import Key, StoredRecord, point_of, repeat_of
 from .checkpoint_format import FIRST_FIELD, StoredRun, Subject, header_line, read_run
 from .json_lines import JsonLinesFile, line_of
 
@@ -60,9 +59,11 @@ class Checkpoint:
         """Raise, before an evaluation is paid for, if the file can only be read."""
         self._file.require_writing()
 
-    def write(self, x: Array, **facts: Any) -> None:
+    def write(self, key: Key, **facts: Any) -> None:
         """Append a line. One that cannot be written is tried again with the next."""
-        line = line_of(x=x.tolist(), **facts)
+        if repeat := repeat_of(key):
+            facts = {"repeat": repeat, **facts}
+        line = line_of(x=point_of(key).tolist(), **facts)
         if self._held_back is None:
             self._file.append(line)
         else:

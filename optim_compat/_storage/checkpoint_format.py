@@ -11,13 +11,13 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.constraints import Constraints
-from .._core.record import Key, StoredRecord, keys_of
+from .._core.record import Key, StoredRecord, keys_of, repeat_key
 from .._core.space import Space
 from .._core.versions import check_format
 from .json_lines import MALFORMED, line_of, parse
 
 _NAME = "optim_compat checkpoint"
-_VERSION = 2  # 1 had no outputs, timeouts, deaths or turns
+_VERSION = 3  # 2 had no repeats, and 1 no outputs, timeouts, deaths or turns either
 FIRST_FIELD = {"format": _NAME}
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _LINES_AT_ONCE = 200
@@ -166,6 +166,9 @@ class _Reader:
         self._coordinates_repeat = (points[1:] == points[:-1]).sum() > 0.7 * points.size
         values, asked, timeouts = self._record.values, self._record.asked, self._record.timeouts
         for key, facts in zip(keys_of(points + 0.0), records, strict=True):
+            if "repeat" in facts:
+                _require(_is_whole(repeat := facts.pop("repeat"), 1) and repeat < 2**32)
+                key = repeat_key(key, repeat)
             if key in timeouts and "fun" in facts:  # it was tried again
                 self._record.reopen(key)
             if len(facts) == 1 and type(value := facts.get("fun")) is float:

@@ -15,8 +15,10 @@ from .._core.space import Space
 _ROUNDING = 6e-15  # of 15 significant digits, as spreadsheets keep, and of reading them back
 
 
-def read_warm_start(given: Any, space: Space, constraints: Constraints) -> History | None:
-    """Return the known points that lie in the space, with their values."""
+def read_warm_start(
+    given: Any, space: Space, constraints: Constraints, is_noisy: bool
+) -> History | None:
+    """Return the known points that lie in the space, with their values; amid noise, repeats too."""
     if given is None:
         return None
     x, fun, outputs = _evaluations_of(given) if isinstance(given, Mapping) else _read_tuple(given)
@@ -46,7 +48,9 @@ def read_warm_start(given: Any, space: Space, constraints: Constraints) -> Histo
         whole = " with whole numbers where integrality asks" * bool(space.integrality.any())
         checks.warn(f"No point of warm_start lies within the bounds{whole}, so it has no effect.")
         return None
-    kept = np.flatnonzero(inside)[_without_repeats(x[inside], fun[inside])]
+    kept = np.flatnonzero(inside)
+    if not is_noisy:
+        kept = kept[_without_repeats(x[inside], fun[inside])]
     outputs = None if outputs is None else outputs[kept]
     return History(x[kept] + 0.0, fun[kept], fun[kept] < np.inf, outputs)
 

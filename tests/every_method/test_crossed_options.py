@@ -103,7 +103,7 @@ def rows(points):
 def assert_promises(case, result, called):
     points, known = result.history.x, rows(case.known)
     assert sorted(rows(called)) == sorted(rows(points))
-    assert len(set(rows(called) + known)) == len(called) + len(known)
+    assert case.noisy or len(set(rows(called) + known)) == len(called) + len(known)
     assert result.nfev == len(called) <= BUDGETS[case.method]
     assert ((points >= LOWER) & (points <= UPPER)).all()
     assert not case.integers or (points[:, 2] % 1 == 0).all()
@@ -126,8 +126,8 @@ def assert_promises(case, result, called):
 
 def assert_same_run(result, unbroken):
     np.testing.assert_array_equal(result.history.x, unbroken.history.x)
-    for field in ("x", "fun", "status", "success", "noise"):
-        np.testing.assert_array_equal(result[field], unbroken[field], err_msg=field)
+    for field in ("x", "fun", "status", "success", "noise", "fun_error"):
+        np.testing.assert_equal(result.get(field), unbroken.get(field), err_msg=field)
 
 
 def drive(case, optimizer, told, until=np.inf):
@@ -203,7 +203,7 @@ def test_a_timed_out_point_stays_failed_in_a_resumed_run(method, tmp_path):
     first = case.minimize(hanging_at_the_start, **options, maxfev=6)
     resumed = case.minimize(hanging_at_the_start, **options, maxfev=12)
     called = rows(np.loadtxt(log))
-    assert sorted(called) == sorted(set(rows(resumed.history.x)))
+    assert sorted(called) == sorted(rows(resumed.history.x))
     assert set(rows(first.history.x)) < set(called)
     assert resumed.nfev == len(called) <= 12
     assert np.isnan(resumed.history.fun[rows(resumed.history.x).index(tuple(start))])

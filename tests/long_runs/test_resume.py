@@ -226,7 +226,7 @@ def test_stored_sample_is_still_read_and_written(path, lines_of):
     }
     oc.minimize_direct(fun, **options)
     header, *lines = lines_of(SAMPLE)[:3]
-    assert lines_of(path)[:3] == [{**header, "version": 2, "outputs": False}, *lines]
+    assert lines_of(path)[:3] == [{**header, "version": 3, "outputs": False}, *lines]
     shutil.copy(SAMPLE, path)
     result = oc.minimize_direct(never, **options)
     stored = [line for line in lines_of(SAMPLE) if "fun" in line]

@@ -144,6 +144,13 @@ def test_fields_that_global_minimize_and_a_race_add():
     assert search.fit(np.eye(4), np.arange(4)).cv_results_["n_folds"].tolist() == [2]
 
 
+@pytest.mark.parametrize("method", ["auto", "local", "surrogate"])
+def test_the_field_that_noisy_adds(method):
+    arguments = {"bounds": [(-1, 2)] * 2, "method": method, "maxfev": 8, "rng": 0}
+    plain, noisy = (oc.minimize(np.sum, noisy=flag, **arguments) for flag in (False, True))
+    assert set(noisy) == {*plain, "fun_error"} != set(plain)
+
+
 def test_status_codes():
     assert " ".join(f"{status.name}={status.value}" for status in Status) == (
         "RUNNING=-1 CONVERGED=0 MAXFEV=1 MAXITER=2 F_TARGET=3 MAX_TIME=4 EXHAUSTED=5 "

@@ -143,11 +143,10 @@ def test_a_narrow_working_range_is_found_sooner_than_by_chance():
     assert np.mean([is_found(seed) for seed in range(30)]) > 1 - 0.95**25
 
 
-@pytest.mark.parametrize("solver", [oc.minimize_surrogate, oc.minimize_local])
-def test_a_noisy_result_costs_one_fit_of_the_model(monkeypatch, solver):
+def test_a_result_costs_one_fit_of_the_model(monkeypatch):
     fits, fit = [], estimates.ValueModel
     monkeypatch.setattr(estimates, "ValueModel", lambda *data: fits.append(data) or fit(*data))
     limit = oc.LinearConstraint([1, 1], -np.inf, 100)
-    result = solver(bowl, bounds=SQUARE, constraints=limit, noisy=True, maxfev=6, rng=0)
+    result = oc.minimize_surrogate(bowl, bounds=SQUARE, constraints=limit, maxfev=6, rng=0)
     assert len(fits) == 1
     assert np.isfinite(result.noise)

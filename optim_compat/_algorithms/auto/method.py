@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.algorithm import Problem, Steps
+from ..._core.algorithm import Estimates, Problem, Reply, Steps
 from ..._core.arrays import Array
 from ..._core.stops import EXHAUSTED, Status, Stop
 from ..direct.minima import MAX_MINIMA
 from ..local import DESCENTS, Descending, Schedule, Stage, can_model, measure_scales
 from ..relay import in_full
+from ..smoothing import estimate
 from ..stages import read_stages
+from .averaging import Averaging
 from .coverage import Coverage
 from .descents import Refinement, Restarts
 from .evolution import Evolution
@@ -22,6 +24,7 @@ from .population import Population
 _ALL_STAGES: tuple[type[Stage], ...] = (
     Refinement,
     Lines,
+    Averaging,
     Evolution,
     Population,
     Coverage,
@@ -50,6 +53,7 @@ class Auto(Descending):
             for kind in _ALL_STAGES
             if kind.name in names
         }
+        self._averaging = chosen.get(Averaging)
         has_lead = problem.start is not None or problem.constraints or problem.has_gradient
         first = (Refinement, Lines) if has_lead else (Lines, Refinement)
         opening = [chosen[kind] for kind in first if kind in chosen]
@@ -77,6 +81,11 @@ class Auto(Descending):
         # Other stages would take the workers that wait for SQP's line search or for a restoration.
         often_waits = self.problem.constraints or not can_model(self.problem)
         return self._schedule.head_start_left() if often_waits and self.stage == DESCENTS else 0
+
+    def estimate(self, points: Array, known: Reply) -> Estimates:
+        if isinstance(self._averaging, Averaging) and (smoother := self._averaging.smoother()):
+            return estimate(self.space, points, known.fun, smoother.centre, smoother)
+        return super().estimate(points, known)
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
         return {**self._report_minima(best_x, best_fun), **super().report(best_x, best_fun)}

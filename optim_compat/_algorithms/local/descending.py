@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._core import checks
-from ..._core.algorithm import Algorithm, Answer, Need, Problem
+from ..._core.algorithm import Algorithm, Estimates, Need, Problem, Reply
 from ..._core.arrays import Array, Mask
 from ..._core.stops import RUNAWAY, Stop
 from ..multipliers import estimate_multipliers
 from ..noise import EPSILON
+from ..smoothing import estimate
 from ..solution import Derivatives, Solution
-from ..surrogate.estimates import Estimator
 from .findings import LUCK, Findings, Followed
 
 _AT_ITS_LIMIT = 10  # errors
@@ -30,8 +30,8 @@ class Descending(Algorithm):
 
     def __init__(self, problem: Problem, noisy: bool) -> None:
         super().__init__(problem)
-        self.findings = Findings(problem, self.resolution, checks.flag("noisy", noisy or False))
-        self._estimator = Estimator(problem)
+        self.is_noisy = checks.flag("noisy", noisy or False)
+        self.findings = Findings(problem, self.resolution, self.is_noisy)
 
     def runaway(self) -> Stop | None:
         return RUNAWAY if self.findings.has_run_away else None
@@ -41,21 +41,21 @@ class Descending(Algorithm):
         is_nearly_there = lead is not None and lead[1].is_feasible and lead[0].is_nearly_there()
         return is_nearly_there or self.findings.is_best_confirmed()
 
-    def answer(self) -> Answer | None:
+    def answer(self) -> Array | None:
         findings, lead = self.findings, self._lead_at_the_best()
         if not findings.best.is_feasible:
             return None
         if self._is_feasible_only_within_noise():
-            return Answer(findings.best.point)
-        if findings.is_noisy:
-            if lead is not None and lead[1].is_estimate:
-                return Answer(lead[1].point, lead[1].fun)
-            estimate = self._estimator.near(findings.best.point)
-            return None if estimate is None else estimate[0]
+            return findings.best.point
         if lead is None or findings.minima.are_together(lead[1].point, findings.best.point):
             return None
         is_tie = lead[1].fun <= findings.best.fun + findings.tie(lead[1].fun)
-        return Answer(lead[1].point) if is_tie and not lead[1].is_estimate else None
+        return lead[1].point if is_tie and not lead[1].is_estimate else None
+
+    def estimate(self, points: Array, known: Reply) -> Estimates:
+        lead = self._lead_at_the_best()
+        centre = (self.findings.best if lead is None else lead[1]).point
+        return estimate(self.space, points, known.fun, centre)
 
     def remarks(self) -> list[str]:
         if self._is_feasible_only_within_noise():
@@ -105,9 +105,6 @@ class Descending(Algorithm):
         if self.problem.constraints and derivatives is not None:
             fields["multipliers"] = self._multipliers(found, derivatives)
         noise = 0.0 if found.errors is None else float(found.errors[0])
-        if self.findings.is_noisy and not found.is_estimate:  # SQP's rests on a single probe
-            estimate = self._estimator.near(self.findings.best.point)
-            noise = noise if estimate is None else estimate[1]
         is_exact = self.has_converged() and is_real.any()
         return {"noise": noise or (EPSILON * abs(best_fun) if is_exact else math.nan), **fields}
 

@@ -14,7 +14,7 @@ from .stage import Stage
 
 # The lengths of turns, in points per variable. Later ones grow with the run, as changing stages
 # costs time and gains nothing once each has had many.
-_HEAD_START = 100
+_HEAD_START, _HEAD_START_AMID_NOISE = 100, 12
 _SHORTEST_TURN = 5
 _TURNS_PER_DOUBLING = 14
 _DISCOUNT = 0.25  # on the cost of a turn that improved the best value
@@ -139,7 +139,7 @@ class Schedule:
     def _turn_length(self, account: _Account) -> float:
         n = self._problem.space.dim
         if account in self._opening:
-            return _HEAD_START * n
+            return (_HEAD_START_AMID_NOISE if self._findings.is_noisy else _HEAD_START) * n
         return max(_SHORTEST_TURN * n, account.turn_began * math.log(2) / _TURNS_PER_DOUBLING)
 
     def _end_turn(self, account: _Account) -> None:

@@ -9,8 +9,9 @@ from ..._core import checks
 from ..._core.algorithm import (
     END_OF_ITERATION,
     Algorithm,
-    Answer,
+    Estimates,
     Problem,
+    Reply,
     Request,
     SkipLimit,
     Steps,
@@ -18,7 +19,8 @@ from ..._core.algorithm import (
 from ..._core.arrays import Array
 from ..._core.space import Space
 from ..._core.stops import EXHAUSTED, Stop
-from .estimates import Estimator
+from ..smoothing import estimate
+from .estimates import likely_best
 from .evidence import Evidence
 from .parameters import MixedSpace, Range
 from .proposal import propose
@@ -40,10 +42,9 @@ class Surrogate(Algorithm):
         self, problem: Problem, *, n_initial: int | None = None, noisy: bool = False
     ) -> None:
         super().__init__(problem)
-        self._is_noisy = checks.flag("noisy", noisy or False)
+        self.is_noisy = checks.flag("noisy", noisy or False)
         self._n_initial = None if n_initial is None else checks.count("n_initial", n_initial)
         self._grid = _grid(self.space)
-        self._estimator = Estimator(problem)
 
     def search(self) -> Steps[Stop]:
         while True:
@@ -65,13 +66,13 @@ class Surrogate(Algorithm):
         """Say whether the latest evaluations gained next to nothing."""
         return self._evidence().has_stalled(_QUIET_EVALUATIONS + self.space.dim, _NEGLIGIBLE_GAIN)
 
-    def answer(self) -> Answer | None:
-        estimate = self._estimator.near() if self._is_noisy else None
-        return None if estimate is None else estimate[0]
+    def estimate(self, points: Array, known: Reply) -> Estimates:
+        return estimate(self.space, points, known.fun, likely_best(points, known)[0])
 
     def report(self, best_x: Array, best_fun: float) -> dict[str, Any]:
-        estimate = self._estimator.near() if math.isfinite(best_fun) else None
-        return {"noise": math.nan if estimate is None else estimate[1]}
+        if self.is_noisy or not math.isfinite(best_fun):
+            return {"noise": math.nan}
+        return {"noise": likely_best(*self.problem.observe()[:2])[1]}
 
     def _evidence(self) -> Evidence:
         points, known, pending = self.problem.observe()
