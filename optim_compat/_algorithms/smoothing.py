@@ -1,6 +1,8 @@
 """A regression through noisy values near a point, which says what they would be without noise."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,6 +17,7 @@ from .._core.space import Space
 _MOST_POINTS = 4000  # the nearest; a fit's time is in proportion
 _MOST_WITH_PRODUCTS = 20  # variables; more have too many products to estimate
 _MOST_KNOTS, _KERNEL_LENGTH = 100, 1.0  # of the Gaussian kernel that corrects the quadratic
+_INNER = 0.7
 _REACH = 3  # beyond it a point says little, and is no knot
 _OUTLIER = 100  # typical excesses over the least value; a greater one is a penalty or a wall
 _MISFIT = 0.02  # of a value's excess: what no model of this kind is expected to explain
@@ -45,6 +48,7 @@ class Smoother:
 
     def __init__(self, centre: Array, root: Array) -> None:
         self.centre, self.root, self.noise = centre, root, math.nan
+        self._pairs = np.triu_indices(centre.size * (centre.size <= _MOST_WITH_PRODUCTS), 1)
         self._variances: Array | None = None
         """Of the noise, the misfit, and each group of terms, in squares of the typical excess."""
 
@@ -67,6 +71,12 @@ class Smoother:
     def widths(self) -> Array:
         """The standard deviation of each variable in the region."""
         return np.hypot.reduce(self.root, axis=0)
+
+    @property
+    def miss(self) -> float:
+        """The standard deviation of values about the fit, in the inner part of the region."""
+        assert self._variances is not None
+        return self._unit * math.sqrt(self._variances[0] + self._variances[1] * _INNER**6)
 
     @np.errstate(all="ignore")
     def holds(self, point: Array) -> bool:
@@ -130,31 +140,21 @@ class Smoother:
         return self._is_usable[cdist(self._whiten(points), self._seen).argmin(axis=1)]
 
     @np.errstate(all="ignore")
-    def minimum(self, start: Array, space: Space) -> Array:
+    def minimum(self, start: Array, space: Space, caution: float = _CAUTION) -> Array:
         """Return the point near `start` at which the fit plus its error is lowest."""
         lower, upper, widths = space.unit_lower, space.unit_upper, self.widths
         # The region's own axes suit a narrow valley; only the variables' axes end on a bound.
         reach = np.full(start.size, float(_REACH))
-        end = self._descend(start, self.root, -reach, reach).clip(lower, upper)
+        height = functools.partial(self._height, caution=caution)
+        end = _descend(height, start, self.root, -reach, reach).clip(lower, upper)
         room = np.array([lower - end, upper - end]) / widths
-        end = self._descend(end, np.diag(widths), *room.clip(-_REACH, _REACH))
-        best = min(space.snap(np.array([end, start])), key=lambda x: self._caution(x[None])[0])
+        end = _descend(height, end, np.diag(widths), *room.clip(-_REACH, _REACH))
+        best = min(space.snap(np.array([end, start])), key=lambda x: height(x[None])[0])
         return best if self.is_promising(best[None])[0] else start
 
-    def _caution(self, points: Array) -> Array:
+    def _height(self, points: Array, caution: float) -> Array:
         means, errors, misfits = self.predict(points)
-        return (means + _CAUTION * np.hypot(errors, misfits) - self._least) / self._unit
-
-    def _descend(self, start: Array, axes: Array, lower: Array, upper: Array) -> Array:
-        steps = 1e-5 * np.vstack([np.zeros(start.size), np.eye(start.size)])
-
-        def with_slopes(z: Array) -> tuple[float, Array]:
-            heights = self._caution(start + (z + steps) @ axes)
-            return heights[0], (heights[1:] - heights[0]) / steps.max()
-
-        bounds, options = Bounds(lower, upper), {"maxfun": 30}
-        z = minimize(with_slopes, steps[0], jac=True, bounds=bounds, options=options).x
-        return start + np.nan_to_num(z) @ axes
+        return (means + caution * np.hypot(errors, misfits) - self._least) / self._unit
 
     @np.errstate(all="ignore")
     def estimates(self, points: Array, values: Array, space: Space) -> Estimates:
@@ -185,8 +185,8 @@ class Smoother:
 
     def _terms(self, u: Array) -> tuple[Array, list[int]]:
         """Return the terms of the regression, and the number in each group."""
-        n, squares = u.shape[1], u**2
-        first, second = np.triu_indices(n if n <= _MOST_WITH_PRODUCTS else 0, 1)
+        squares = u**2
+        first, second = self._pairs
         groups = [
             np.column_stack([np.ones(len(u)), squares.sum(axis=1)]),
             u,
@@ -233,6 +233,21 @@ def estimate(
     if smoother is not None and smoother.fit(points, values):
         return smoother.estimates(points, values, space)
     return Estimates(values, np.full(len(values), math.nan), math.nan, lambda: centre)
+
+
+def _descend(
+    height: Callable[[Array], Array], start: Array, axes: Array, lower: Array, upper: Array
+) -> Array:
+    """Minimize from `start`, within limits on the steps along some `axes`."""
+    steps = 1e-5 * np.vstack([np.zeros(start.size), np.eye(start.size)])
+
+    def with_slopes(z: Array) -> tuple[float, Array]:
+        heights = height(start + (z + steps) @ axes)
+        return heights[0], (heights[1:] - heights[0]) / steps.max()
+
+    bounds, options = Bounds(lower, upper), {"maxfun": 15}
+    z = minimize(with_slopes, steps[0], jac=True, bounds=bounds, options=options).x
+    return start + np.nan_to_num(z) @ axes
 
 
 def _least_widths(space: Space, centre: Array) -> Array:

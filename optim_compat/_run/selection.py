@@ -23,7 +23,7 @@ _FEWEST_FOR_A_RACE = 6  # calls: two for each of two candidates, and two for the
 # Standard errors by which a rival must beat the favourite, which has the whole search behind it.
 _HEAD_START = 1.5
 _MARGINS = (1.2, 0.5, 3)  # deviations of noisy outputs, by which some rivals keep their limits
-_SAFE_MARGIN = 6  # likewise; such a limit needs no estimate
+_FAR_FROM_A_LIMIT = 100  # ranges of a few repeats, which may be close by chance
 _LUCK = 2  # standard errors by which the least of many estimates tends to be too low
 _CONFIDENCE = 0.95  # the quantile at which Student's t widens an error that rests on few values
 
@@ -97,6 +97,8 @@ class Selection:
         self._last_repeat = dict(sorted(map(_split, self._earlier)))
         self._measured: dict[Key, list[Key]] = {}
         """The measurements that were asked of each candidate. The favourite comes first."""
+        self._deviations: dict[int, float] = {}
+        """The noise of each inequality on the outputs that has some, and is near its limit."""
         self._final: list[Key] = []
         self._round: list[Key] | None = []
         self._rounds = self._plan()
@@ -171,21 +173,25 @@ class Selection:
         ranking = self._ranking
         order = ranking.best_first()
         places = np.column_stack([ranking.best_first(by_value=True), order]).ravel().tolist()
-        if (deviations := self._deviations_of_limits(favourite)).any():
-            margins = with_one_blas_thread(self._margins, order[0], deviations)[order]
+        if (margins := with_one_blas_thread(self._margins, favourite, order[0])) is not None:
+            margins = margins[order]
             places[:0] = [order[(margins >= min(m, margins.max())).argmax()] for m in _MARGINS]
         rivals = dict.fromkeys(first_key(self._earlier[place]) for place in places)
         return [key for key in rivals if key != favourite][: self._n_rivals]
 
-    def _margins(self, best: int, deviations: Array) -> Array:
-        """Return by how many deviations each point keeps its nearest limit on a noisy output."""
-        points, known = self._ranking.points, self._ranking.known
-        slack = known.inequalities[:, -deviations.size :].T[deviations > 0]
-        slack = slack / deviations[deviations > 0, None]
-        for row in slack:
-            if row[best] < _SAFE_MARGIN:
-                row[:] = estimate(self._space, points, row, points[best]).fun
-        return np.asarray(slack.min(axis=0))
+    def _margins(self, favourite: Key, place: int) -> Array | None:
+        """Estimate by how many deviations each point keeps its nearest limit on a noisy output."""
+        if len(outputs := self._outputs(favourite)) < 2:
+            return None
+        points, margins = self._ranking.points, []
+        spreads = np.ptp([each.inequalities for each in outputs], axis=0)
+        slack = self._ranking.known.inequalities.T[-spreads.size :]
+        for limit in np.flatnonzero(spreads):
+            if slack[limit, place] < _FAR_FROM_A_LIMIT * spreads[limit]:
+                found = estimate(self._space, points, slack[limit], points[place])
+                self._deviations[limit] = np.fmax(found.noise, spreads[limit] / len(outputs))
+                margins.append(found.fun / self._deviations[limit])
+        return np.min(margins, axis=0) if margins else None
 
     def _better_half(self, candidates: list[Key]) -> list[Key]:
         favourite = next(iter(self._measured))
@@ -193,10 +199,9 @@ class Selection:
         def handicapped(candidate: Key) -> Rank:
             has_no_value, violation, fun = self._standing(candidate)
             count = max(self._values(self._measured[candidate]).size, 1)
-            if (errors := self._deviations_of_limits(candidate) / math.sqrt(count)).any():
-                outputs = self._mean_outputs(candidate)
-                assert outputs is not None
-                violation += float((errors - outputs.inequalities)[errors > 0].clip(0).sum())
+            if (outputs := self._mean_outputs(candidate)) is not None and violation < math.inf:
+                for limit, deviation in self._deviations.items():
+                    violation += max(deviation / math.sqrt(count) - outputs.inequalities[limit], 0)
             if candidate == favourite and noise > 0:
                 fun -= _HEAD_START * noise * math.sqrt(2 / count)
             return has_no_value, violation, fun
@@ -237,14 +242,6 @@ class Selection:
             )
         mean = _mean(np.array([each.returned[0] for each in outputs]))
         return self._constraints.outputs.residuals([mean])
-
-    @np.errstate(all="ignore")
-    def _deviations_of_limits(self, candidate: Key) -> Array:
-        """Return the standard deviation of each inequality on the outputs."""
-        if len(outputs := self._outputs(candidate)) < 2:
-            return np.zeros(0)
-        residuals = np.array([each.inequalities for each in outputs])
-        return np.nan_to_num((residuals - residuals[0]).std(axis=0, ddof=1))
 
 
 def _split(key: Key) -> tuple[Key, int]:

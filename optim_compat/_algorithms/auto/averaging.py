@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 
@@ -13,16 +13,20 @@ from ..smoothing import Smoother
 from ..solution import Solution
 
 _MOST_VARIABLES = 100
-# The samples lie about this many deviations of the noise, times the root of the number of
-# variables, above the minimum. Nearer ones show less of the slope, and farther ones fit worse.
-_HEIGHT = 1.0
+# How many deviations of the noise the samples lie above the minimum. Higher ones show more of the
+# slope, so the height rises while the fit misses by little more than repeats of a point differ.
+_FIRST_HEIGHT, _HEIGHTS, _FASTEST_RISE = 3.0, (1.5, 40.0), 1.25
+_ALLOWED_MISS = 1.3
+_REPEATED_SHARE, _PAIRS_KEPT = 0.1, 60
 _CANDIDATES, _CANDIDATES_PER_VARIABLE = 200, 15
 _EFFECTIVE_SHARE = 0.5  # of the candidates, which must keep their weight in one update
 _UPDATES_PER_FIT = 2
+_CAUTION = 0.3  # standard errors; less than for an answer, as the samples will check the place
 _OUTSIDE = 1.0  # temperatures per squared width beyond a bound, which hold the distribution inside
 _LEAST_VARIANCE = 0.01  # added in an update, which few candidates may have survived
 _GROWTH = 0.04  # of the points so far, in one generation, so that fits stay few
 _STALL = 2  # points per variable without a gain, after which noise may be what hinders descents
+_POINTS_TO_SETTLE = 8  # per variable
 _LUCK, _DOUBT = 5, 2  # errors by which a value, or an estimate, elsewhere must be lower
 
 
@@ -37,7 +41,9 @@ class Averaging(Stage):
     name = "evolution"
     _smoother: Smoother | None = None
     _level = math.inf
-    """The fitted value at the centre."""
+    """The least fitted value."""
+    _level_at_last_gain, _n_without_gain = math.inf, 0
+    _height = _FIRST_HEIGHT
     _origin: Solution | None = None
 
     @property
@@ -51,32 +57,42 @@ class Averaging(Stage):
         has_stalled = self._smoother is not None or findings.n_without_gain >= _STALL * n
         return findings.best.is_feasible and has_stalled
 
+    def has_settled(self) -> bool:
+        """Say whether many samples have lowered the fit's centre by no more than noise."""
+        is_quiet = self._n_without_gain >= _POINTS_TO_SETTLE * self.problem.space.dim
+        return is_quiet and self._better_elsewhere() is None
+
     def smoother(self) -> Smoother | None:
         """Return a copy of the regression, unless a clearly better point lies elsewhere."""
         return None if self._better_elsewhere() else copy.copy(self._smoother)
 
     def search(self) -> Steps[None]:
         problem, space, n_asked = self.problem, self.problem.space, Counter[bytes]()
+        gaps = deque[float](maxlen=_PAIRS_KEPT)
         while True:
             points, known, _ = problem.observe()
             values = np.where(known.violation > 0, math.nan, known.fun)
             if (found := self._better_elsewhere()) is not None:
-                self._origin = found
+                self._origin, self._level_at_last_gain = found, math.inf
                 self._smoother = Smoother.around(space, found.point, points, values)
             size = max(space.dim + 2, _GROWTH * len(points))
             size = problem.workers * math.ceil(size / problem.workers)
             if self._smoother is not None and self._smoother.fit(points, values):
-                generation = self._next_generation(self._smoother, size)
+                scatter = np.hypot.reduce(gaps) / math.sqrt(2 * len(gaps)) if gaps else math.nan
+                generation = self._next_generation(self._smoother, size, scatter)
             else:  # all values are equal, or too few
                 self._smoother, self._level = None, math.inf
                 generation = space.snap(
                     self.rng.uniform(*self.findings.window(), (size, space.dim))
                 )
-            repeats = []
+            n_pairs, repeats = math.ceil(_REPEATED_SHARE * size), []
+            generation[-n_pairs:] = generation[:n_pairs]
             for key in map(np.ndarray.tobytes, generation):
                 repeats.append(n_asked[key])
                 n_asked[key] += 1
-            yield Request(generation, may_lag=size // 2, repeats=repeats)
+            fun = (yield Request(generation, may_lag=size // 2, repeats=repeats)).fun.tolist()
+            pairs = zip(fun[:n_pairs], fun[-n_pairs:], strict=True)
+            gaps.extend(abs(one - other) for one, other in pairs if math.isfinite(one - other))
             yield END_OF_ITERATION
 
     def _better_elsewhere(self) -> Solution | None:
@@ -94,14 +110,22 @@ class Averaging(Stage):
         return found if is_new else None
 
     @np.errstate(all="ignore")
-    def _next_generation(self, smoother: Smoother, size: int) -> Array:
+    def _next_generation(self, smoother: Smoother, size: int, scatter: float) -> Array:
         space, n = self.problem.space, self.problem.space.dim
-        # Ripples pass for noise, and are smoothed out at first; then the search descends into one.
-        noise = smoother.noise * math.sqrt(
-            min((self.findings.noise or math.inf) / smoother.noise, 1)
+        explained = np.nan_to_num(scatter / smoother.noise, nan=1 / _ALLOWED_MISS)
+        rise = np.clip(
+            _ALLOWED_MISS * explained * smoother.noise / smoother.miss,
+            1 / _FASTEST_RISE,
+            _FASTEST_RISE,
         )
-        temperature = 2 * _HEIGHT * noise / math.sqrt(n)
-        for _ in range(_UPDATES_PER_FIT):
+        self._height = float(np.clip(self._height * rise, *_HEIGHTS))
+        # Ripples pass for noise, and are smoothed out at first; then the search descends into one.
+        noise = smoother.noise * math.sqrt(np.clip(explained, 0.01, 1))
+        temperature = 2 * self._height * noise / n
+        for update in range(_UPDATES_PER_FIT):
+            if update == 1:  # the distribution alone would prefer wide places to low ones
+                smoother.centre = smoother.minimum(smoother.centre, space, _CAUTION)
+                self._level = float(smoother.mean(smoother.centre[None])[0])
             z = self._standard_sample(max(_CANDIDATES + _CANDIDATES_PER_VARIABLE * n, 2 * size))
             free = smoother.centre + z @ smoother.root
             points = space.snap(free)
@@ -113,7 +137,9 @@ class Averaging(Stage):
             # Taken about the old centre, as in CMA-ES, they lengthen the region along a slope.
             moments = z.T * weights @ z + _LEAST_VARIANCE * np.eye(n)
             smoother.move(shift, np.linalg.cholesky(moments).T, space)
-        self._level = float(smoother.mean(smoother.centre[None])[0])
+        self._n_without_gain += size
+        if self._level < self._level_at_last_gain - noise:
+            self._level_at_last_gain, self._n_without_gain = self._level, 0
         weights += 1e-12
         return points[self.rng.choice(len(points), size, replace=False, p=weights / weights.sum())]
 

@@ -82,6 +82,10 @@ class Auto(Descending):
         often_waits = self.problem.constraints or not can_model(self.problem)
         return self._schedule.head_start_left() if often_waits and self.stage == DESCENTS else 0
 
+    def has_converged(self) -> bool:
+        has_settled = isinstance(self._averaging, Averaging) and self._averaging.has_settled()
+        return has_settled or super().has_converged()
+
     def estimate(self, points: Array, known: Reply) -> Estimates:
         if isinstance(self._averaging, Averaging) and (smoother := self._averaging.smoother()):
             return estimate(self.space, points, known.fun, smoother.centre, smoother)
