@@ -174,7 +174,7 @@ class Selection:
         order = ranking.best_first()
         places = np.column_stack([ranking.best_first(by_value=True), order]).ravel().tolist()
         if (margins := with_one_blas_thread(self._margins, favourite, order[0])) is not None:
-            margins = margins[order]
+            margins = np.nan_to_num(margins[order])
             places[:0] = [order[(margins >= min(m, margins.max())).argmax()] for m in _MARGINS]
         rivals = dict.fromkeys(first_key(self._earlier[place]) for place in places)
         return [key for key in rivals if key != favourite][: self._n_rivals]
@@ -188,9 +188,12 @@ class Selection:
         slack = self._ranking.known.inequalities.T[-spreads.size :]
         for limit in np.flatnonzero(spreads):
             if slack[limit, place] < _FAR_FROM_A_LIMIT * spreads[limit]:
-                found = estimate(self._space, points, slack[limit], points[place])
+                values, distances = slack[limit].copy(), np.abs(slack[limit])
+                is_near = distances <= np.nanmedian(distances)
+                found = estimate(self._space, points[is_near], values[is_near], points[place])
+                values[is_near] = found.fun
                 self._deviations[limit] = np.fmax(found.noise, spreads[limit] / len(outputs))
-                margins.append(found.fun / self._deviations[limit])
+                margins.append(values / self._deviations[limit])
         return np.min(margins, axis=0) if margins else None
 
     def _better_half(self, candidates: list[Key]) -> list[Key]:
