@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._algorithms.surrogate import Evidence, Proposer
+from .._algorithms.surrogate.branches import with_first_looks
 from .._algorithms.surrogate.parameters import MixedSpace, Range, point_keys
 from .._core.arrays import Array
 from .layout import Layout
@@ -74,6 +75,8 @@ class Planner:
         evidence = _evidence(layout, others, tuner.replays)
         stream = (trial.number, len(trial.settings), attempt)
         penalty = doubts(layout, others, evidence.pending)
+        if np.isnan(evidence.taken).any():  # in a flat space, studies did no better for it
+            penalty = with_first_looks(space, evidence.taken, penalty)
         # Processes that keep clashing are in step; only chance parts them.
         point, proposer = tuner.propose(space, evidence, stream, penalty, spread=attempt > 1)
         if point is None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._algorithms import find_method
 from .._algorithms.surrogate import Evidence, Proposer, Surrogate
-from .._algorithms.surrogate.branches import with_first_looks
 from .._algorithms.surrogate.candidates import Penalty
 from .._algorithms.surrogate.parameters import MixedSpace, Parameter, Range, point_keys
 from .._core import checks
@@ -71,7 +70,6 @@ class Tuner:
         if replays and not spread and (point := self._replay(space, evidence)) is not None:
             return point, None
         n_initial = math.inf if replays or spread else self.options.get("n_initial")
-        penalty = with_first_looks(space, evidence.taken, penalty)
         proposer = Proposer(evidence, space.categorical, self._rng(stream), n_initial, penalty)
         return proposer.propose(space), None if replays else proposer
 

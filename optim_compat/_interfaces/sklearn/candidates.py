@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._algorithms.surrogate import Evidence, opening_size
+from ..._algorithms.surrogate.branches import with_first_looks
 from ..._algorithms.surrogate.parameters import Condition, MixedSpace, Range
 from ..._core import checks
 from ..._core.arrays import Array, Indices
@@ -161,7 +162,8 @@ class Candidates:
             space, stream = self._alternatives.space, [len(self._points)]
             # Only the surrogate looks at every dict by itself.
             spread = self._tuner.replays and not self._alternatives.are_all_among(self._points)
-            point, _ = self._tuner.propose(space, self._evidence(), stream, spread=spread)
+            penalty = with_first_looks(space, self._points, None)
+            point, _ = self._tuner.propose(space, self._evidence(), stream, penalty, spread=spread)
             if point is None:
                 break
             points.append(point)
