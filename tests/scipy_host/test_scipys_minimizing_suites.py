@@ -42,7 +42,6 @@ FAILURES = {
         L1 L5 nested_minimization 21_3_hess_options_rosen 4_4_known_f_min f2_1_sobol
         f2_1_simplicial 1_2_simpl_iter""",
     "the eggholder's narrow minimum, on a bound": "f5_1_sobol f5_2_sobol 14_local_iter",
-    "our fault: x is right, but success is False": "minimize_bounded_approximated",
 }
 ONLY_FOR_METHODS = {
     "respect_maxiter": "Newton-CG|SLSQP|trust-|dogleg|cobyqa",
