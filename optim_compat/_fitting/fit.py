@@ -122,12 +122,14 @@ def effect_of_parameters(result: OptimizeResult) -> float:
     return math.sqrt(max(sum_of_squares(result.jac @ line) for line in lines))
 
 
-def holds_a_wave(residuals: Array, times: Array) -> bool:
+def holds_a_wave(residuals: Array, times: Array | None) -> bool:
     """Say whether the periodogram has a peak that noise would not.
 
     Uneven samples resolve a wave that is faster than their mean gap, but neighbours do not show it.
     """
-    if times.shape != residuals.shape or times.size > _MOST_TIMES or not np.ptp(times) > 0:
+    if times is None or times.shape != residuals.shape:
+        return False
+    if times.size > _MOST_TIMES or not np.ptp(times) > 0:
         return False
     rates = np.arange(1, _RATES_PER_TIME * times.size) * (math.pi / 2 / np.ptp(times))
     phases = np.outer(rates, times)  # a complex exponential would abort the process under Wine

@@ -14,15 +14,14 @@ from scipy.optimize import OptimizeResult
 
 from .._core.arrays import Array
 from .evaluator import LimitReached
-from .fit import STOPPED_BY_CALLBACK, Fit, effect_of_parameters, holds_a_wave, summarize
+from .fit import Fit, effect_of_parameters, holds_a_wave, summarize
 from .loss import sum_of_squares
 from .model import Model, NoValue
-from .model_descent import descend_on_models, suits_models
+from .model_descent import CONVERGED, ModelDescent, suits_models
 from .precision import Jacobian, differentiate, measure_noise
 from .solvers import Solver
 from .starts import Prior
 
-_CONVERGED = "The model search has converged."
 _NUMERICAL_ERRORS = (ArithmeticError, ValueError)
 _STEPS_TO_TAKE_THE_LEAD = 25
 """After these, a further descent is given up unless it is the best."""
@@ -36,7 +35,7 @@ _NEGLIGIBLE_GAIN = 0.05
 _ASSUMED_NOISE = 1e-7
 """Relative, where calls are too expensive to measure it. Too wide a step does the lesser harm."""
 _LONGEST_POLISH = 10
-"""The factor by which the user's cap can lengthen one. A fit may be drifting off to infinity."""
+"""The factor by which the user's cap can lengthen a polish. A fit may be drifting for ever."""
 _SHARE_FOR_TRIALS = 0.25
 """The most of the user's cap that goes to the choice of a start."""
 _MIRRORS_PER_PARAMETER = 3
@@ -171,14 +170,11 @@ class LocalFit:
                 return
             x, promise = self._plan_step(even_if_unconverged=self._is_expensive)
             fit, result, jacobian = self.fit, self.result, self._measured[1]
-            if (
-                result is None
-                or jacobian is None
-                or not promise <= self._hidden_gain + fit.variance
-            ):
+            is_near = promise <= self._hidden_gain + fit.variance
+            if result is None or jacobian is None or not is_near:
                 return
             if not fit.converged:
-                result.update(success=True, status=2, message=_CONVERGED)
+                result.update(CONVERGED)
             if promise > _NEGLIGIBLE_GAIN * fit.variance:
                 cost = self.model.loss.cost(residuals := self.model(x))
                 if cost <= fit.cost + fit.rounding:
@@ -234,84 +230,53 @@ class LocalFit:
 
     def _descend(
         self, start: Array, n_steps: int, on_models: bool = False, on_a_tie: bool = False
-    ) -> bool:
-        """Descend in the way that suits the precision, and say whether the result was better."""
+    ) -> None:
+        """Descend in the way that suits the precision."""
         model, solver = self.model, self._solver
         if sum_of_squares(model(start)) == math.inf:
             self._counts["nfev"] += 1
             raise NoValue
         if (on_models or self._noise) and self._can_model(model.size):
-            return self._search_models(start, n_steps, None, on_a_tie)
+            self._search_models(start, n_steps, None, on_a_tie)
+            return
         if noise := self._noise:
             solver = solver.with_jac(
                 lambda x: differentiate(model, self._prior, x, model(x), noise, 100 * noise).matrix
             )
         cap = int(min(n_steps * solver.nfev_per_step, self._room))
-        return self._take(solver.descend_freely(model, start, cap), on_a_tie)
+        self._take(solver.descend_freely(model, start, cap), on_a_tie)
 
     def _search_models(
         self, start: Array, n_steps: int, callback: Any, on_a_tie: bool = False
-    ) -> bool:
-        """Run the model search, whose calls count in ``nfev`` as those of as many steps would."""
-        model, solver, first, status = self.model, self._solver, self.model.calls, 0
-
-        def count_steps() -> int:
-            return math.ceil((model.calls - first) / (start.size + 1))
-
-        def should_end() -> bool:
-            nonlocal status
-            if callback is not None and model.lowest is not None:
-                cost, x, fun = model.lowest
-                try:
-                    callback(
-                        OptimizeResult(
-                            x=x.copy(),
-                            fun=fun.copy(),
-                            cost=cost,
-                            nfev=model.calls,
-                            nit=count_steps(),
-                        )
-                    )
-                except StopIteration:
-                    status = STOPPED_BY_CALLBACK
-            return bool(status) or count_steps() > min(
-                n_steps, self._room / solver.nfev_per_step - 1
-            )
-
-        end = descend_on_models(model, self._prior, start, first, should_end)
-        result = solver.without_derivatives(end.x, end.residuals, model.loss.cost(end.residuals))
-        result.update(status=status, nfev=count_steps() * solver.nfev_per_step)
-        if end.jacobian is not None and np.isfinite(end.jacobian).all():
-            result.update(solver.derivatives(end.x, end.residuals, end.jacobian))
-            if end.converged and not status:
-                result.update(success=True, status=2, message=_CONVERGED)
-        self._noise = self._noise or end.noise
-        if is_better := self._take(result, on_a_tie):
-            self._is_from_models = True
-        if end.is_cut_short:
+    ) -> None:
+        descent = ModelDescent(self.model, self._solver, self._prior, start)
+        result = descent.run(min(n_steps, self._room / self._solver.nfev_per_step), callback)
+        self._noise = self._noise or descent.noise
+        self._take(result, on_a_tie)
+        self._is_from_models |= self.result is result
+        if descent.is_cut_short:
             raise LimitReached
-        return is_better
 
     @property
     def _room(self) -> float:
         return (self._solver.cap or math.inf) - self._counts["nfev"]
 
-    def _take(self, result: OptimizeResult, on_a_tie: bool = False) -> bool:
-        """Count a result's calls, and keep it if it is better; say whether it was."""
+    def _take(self, result: OptimizeResult, on_a_tie: bool = False) -> None:
+        """Count a result's calls, and keep it if it is better."""
         self._counts.update(nfev=result.nfev, njev=result.njev or 0)
         new, old = summarize(result, self._problem.times, self._noise), self.fit
-        if new.converged != old.converged:
-            is_better = (
-                not old.is_below(new) if new.converged else self._noise > 0 and new.is_below(old, 1)
-            )
+        if old.converged and not new.converged:  # amid noise, convergence proves less
+            is_better = self._noise > 0 and new.is_below(old, variances=1)
+        elif on_a_tie or new.converged != old.converged:
+            is_better = not old.is_below(new)
         else:
-            is_better = not old.is_below(new) if on_a_tie else new.is_below(old)
+            is_better = new.is_below(old)
         if is_better or self.result is None:
             self.fit, self.result = new, result
             self.is_scipys = self._is_from_models = False
-        return self.result is result
 
     def _polish(self) -> None:
+        """Find out whether the residuals are imprecise, and descend again if that may gain."""
         if self.result is None or self.fit.cost == math.inf or self._room <= 0:
             return
         if self._solver.differences and not (self._is_from_models and self._noise):
@@ -322,10 +287,12 @@ class LocalFit:
                 self.fit = summarize(self.result, self._problem.times, self._noise)
         n_steps = _STEPS_OF_A_POLISH * (_LONGEST_POLISH if self._solver.cap else 1)
         for _ in range(_MOST_POLISHES):
-            enough = self._hidden_gain if self._noise else _NO_GAIN * self.fit.cost
-            if self.fit.is_exact or self._room <= 0 or self._plan_step()[1] <= enough:
+            fit = self.fit
+            enough = self._hidden_gain if self._noise else _NO_GAIN * fit.cost
+            if fit.is_exact or self._room <= 0 or self._plan_step()[1] <= enough:
                 return
-            if not self._descend(self.fit.x, n_steps):
+            self._descend(fit.x, n_steps)
+            if self.fit is fit:
                 return
 
     def _restore_signs(self) -> None:
@@ -361,12 +328,7 @@ class LocalFit:
     def _finish(self) -> Self:
         fit, times = self.fit, self._problem.times
         is_doubtful = fit.leaves_noise and not (fit.is_exact or fit.is_convincing)
-        if (
-            is_doubtful
-            and times is not None
-            and self.result
-            and holds_a_wave(self.result.fun, times)
-        ):
+        if is_doubtful and self.result and holds_a_wave(self.result.fun, times):
             fit.looks_right = fit.leaves_noise = False
         self.fit.counts = self._counts + self.model.mishaps + Counter(calls=self.model.calls)
         return self

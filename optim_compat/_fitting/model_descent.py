@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from .._algorithms.local.model import MAX_VARIABLES, ModelSearch
 from .._algorithms.local.model.squares import PooledProber, SumOfSquares
@@ -15,8 +16,12 @@ from .._core.arrays import Array
 from .._core.constraints import Constraints
 from .._core.space import Space
 from .evaluator import LimitReached
+from .fit import STOPPED_BY_CALLBACK
 from .model import Model
+from .solvers import Solver
 from .starts import Prior
+
+CONVERGED = {"success": True, "status": 2, "message": "The model search has converged."}
 
 _MOST_NUMBERS = 5_000_000
 """In the Hessians of all the residuals. With more, the models would take too much memory."""
@@ -34,64 +39,107 @@ def suits_models(n_parameters: int, n_residuals: int) -> bool:
     return n_parameters <= MAX_VARIABLES and n_residuals * n_parameters**2 <= _MOST_NUMBERS
 
 
-class ModelEnd(NamedTuple):
-    """Where a model search ended, and what its models say there."""
+class ModelDescent:
+    """One model search, from a start that has a value, with the result that SciPy would give.
 
-    x: Array
-    residuals: Array
-    jacobian: Array | None
-    noise: float
-    converged: bool
-    is_cut_short: bool
+    Its calls count in ``nfev`` as the steps would that SciPy takes with as many.
 
+    Attributes
+    ----------
+    noise
+        The norm of the residuals' errors, as far as the search has found any.
+    is_cut_short
+        Whether one of the fit's limits ended it.
+    """
 
-def descend_on_models(
-    model: Model, prior: Prior, start: Array, seed: int, should_end: Callable[[], bool]
-) -> ModelEnd:
-    """Search from a start that has a value. `should_end` is asked after each iteration."""
-    space = Space(np.column_stack([prior.lower, prior.upper]), start, may_be_open=True)
-    sizes = np.where(np.abs(start) > _AS_GOOD_AS_ZERO * prior.sizes, np.abs(start), prior.sizes)
-    ranges = space.unit_upper - space.unit_lower
-    steps = np.minimum(_FIRST_STEP * sizes / space.scale, _LONGEST_FIRST_STEP * ranges)
-    goal = SumOfSquares(model.size, model.loss.terms)
-    search = ModelSearch(
-        _problem(space, model.evaluator.batch_size),
-        goal,
-        space.anchor(start),
-        move=np.ones(start.size, dtype=bool),
-        steps=steps,
-        tolerance=_RESOLUTION * steps,
-        noise=(noise := Noise(goal.offsets)),
-        rng=np.random.default_rng(seed),
-        prober=PooledProber,
-    )
-    seen = {start.tobytes(): model(start)}
-    n_stationary = 0
+    def __init__(self, model: Model, solver: Solver, prior: Prior, start: Array) -> None:
+        self.noise, self.is_cut_short = 0.0, False
+        self._model, self._solver, self._first_call = model, solver, model.calls
+        self._seen = {(start + 0.0).tobytes(): model(start)}  # a space has no -0.0
+        self._n_stationary, self._is_stopped = 0, False
+        space = Space(np.column_stack([prior.lower, prior.upper]), start, may_be_open=True)
+        sizes = np.where(np.abs(start) > _AS_GOOD_AS_ZERO * prior.sizes, np.abs(start), prior.sizes)
+        ranges = space.unit_upper - space.unit_lower
+        steps = np.minimum(_FIRST_STEP * sizes / space.scale, _LONGEST_FIRST_STEP * ranges)
+        self._space, self._goal = space, SumOfSquares(model.size, model.loss.terms)
+        self._errors = Noise(self._goal.offsets)
+        self._search = ModelSearch(
+            _problem(space, model.evaluator.batch_size),
+            self._goal,
+            space.anchor(start),
+            move=np.ones(start.size, dtype=bool),
+            steps=steps,
+            tolerance=_RESOLUTION * steps,
+            noise=self._errors,
+            rng=np.random.default_rng(model.calls),
+            prober=PooledProber,
+        )
 
-    def is_over(best: Solution) -> bool:
-        """End once no step promises a gain that matters; the search would go on to prove it."""
-        nonlocal n_stationary
-        variance = best.fun / max(model.size - start.size, 1)
+    def run(self, n_steps: float, callback: Callable[..., Any] | None) -> OptimizeResult:
+        search = self._search
+
+        def is_over(best: Solution) -> bool:
+            if callback is not None:
+                self._call_back(callback)
+            return self._is_stopped or self._is_stationary(best) or self._n_steps >= n_steps
+
+        try:
+            best = self._answer(search.run(is_over))
+        except LimitReached:
+            self.is_cut_short = True
+            return self._result(search.best, converged=False)
+        converged = best.converged or self._n_stationary >= _STATIONARY or search.is_nearly_there()
+        return self._result(best, converged and not self._is_stopped)
+
+    @property
+    def _n_steps(self) -> int:
+        return math.ceil((self._model.calls - self._first_call) / (self._space.dim + 1))
+
+    def _answer(self, requests: Steps[Solution]) -> Solution:
+        """Evaluate what the search asks for, to its end."""
+        reply: Any = None
+        while True:
+            try:
+                request = requests.send(reply)
+            except StopIteration as end:
+                return end.value
+            if request is not END_OF_ITERATION:
+                found = self._model.at(points := list(self._space.to_user(request.points)))
+                self._seen.update(zip(map(np.ndarray.tobytes, points), found, strict=True))
+                rows = np.array(found, float)
+                totals = np.einsum("ij,ij->i", rows, rows)
+                totals[totals == math.inf] = math.nan
+                reply = Reply(totals, np.zeros(len(rows)), equalities=rows)
+
+    def _is_stationary(self, best: Solution) -> bool:
+        """Say whether steps promise no gain that matters. The search would go on to prove it."""
+        variance = best.fun / max(self._model.size - self._space.dim, 1)
         least = max(_NO_GAIN * best.fun, min(best.noise, _HIDDEN_GAIN * variance))
-        n_stationary = n_stationary + 1 if goal.promise < least else 0
-        return should_end() or n_stationary >= _STATIONARY
+        self._n_stationary = self._n_stationary + 1 if self._goal.promise < least else 0
+        return self._n_stationary >= _STATIONARY
 
-    try:
-        best, is_cut_short = _answer(search.run(is_over), model, space, seen), False
-    except LimitReached:
-        best, is_cut_short = search.best, True
-    x, derivatives = space.to_user(best.point[None])[0], search.derivatives(best.point)
-    residuals = seen[x.tobytes()].astype(float)
-    return ModelEnd(
-        x,
-        residuals,
-        None if derivatives is None else derivatives.slopes / space.scale,
-        float(np.linalg.norm(noise.at(residuals))) if noise.is_found else 0.0,
-        best.converged
-        or n_stationary >= _STATIONARY
-        or (not is_cut_short and search.is_nearly_there()),
-        is_cut_short,
-    )
+    def _call_back(self, callback: Callable[..., Any]) -> None:
+        assert self._model.lowest is not None
+        cost, x, fun = self._model.lowest
+        counts = {"nfev": self._n_steps * self._solver.nfev_per_step, "nit": self._n_steps}
+        try:
+            callback(OptimizeResult(x=x.copy(), fun=fun.copy(), cost=cost, **counts))
+        except StopIteration:
+            self._is_stopped = True
+
+    def _result(self, best: Solution, converged: bool) -> OptimizeResult:
+        solver, x = self._solver, self._space.to_user(best.point[None])[0]
+        residuals = self._seen[x.tobytes()].astype(float)
+        if self._errors.is_found:
+            self.noise = float(np.linalg.norm(self._errors.at(residuals)))
+        result = solver.without_derivatives(x, residuals, solver.loss.cost(residuals))
+        result.nfev = self._n_steps * solver.nfev_per_step
+        result.status = STOPPED_BY_CALLBACK if self._is_stopped else result.status
+        found = self._search.derivatives(best.point)
+        if found is not None and np.isfinite(found.slopes).all():
+            result.update(solver.derivatives(x, residuals, found.slopes / self._space.scale))
+            result.update(CONVERGED if converged else {})
+        return result
 
 
 def _problem(space: Space, workers: int) -> Problem:
@@ -110,22 +158,3 @@ def _problem(space: Space, workers: int) -> Problem:
         recall=unused,
         count=unused,
     )
-
-
-def _answer(
-    requests: Steps[Solution], model: Model, space: Space, seen: dict[bytes, Array]
-) -> Solution:
-    """Evaluate what a search asks for, to its end, and note the residuals in `seen`."""
-    reply: Any = None
-    while True:
-        try:
-            request = requests.send(reply)
-        except StopIteration as end:
-            return end.value
-        if request is not END_OF_ITERATION:
-            found = model.at(points := list(space.to_user(request.points)))
-            seen.update(zip(map(np.ndarray.tobytes, points), found, strict=True))
-            rows = np.array(found, float)
-            totals = np.einsum("ij,ij->i", rows, rows)
-            totals[totals == math.inf] = math.nan
-            reply = Reply(totals, np.zeros(len(rows)), equalities=rows)

@@ -16,6 +16,8 @@ _SIGN_FLIPS = 0.1
 """The share of strayed parameters that change sign."""
 _BLIND_SHARES = (0.0, 0.7, 0.7)
 """The share of values that come from the data or the bounds; one is drawn for each start."""
+_UNTRIED_STARTS = 0.15
+"""The share of starts that are one draw. Trials favour broad minima, and these favour none."""
 _BOUNDED_DECADES = 4
 """How far below the width of its bounds a parameter is drawn, when it is drawn by decades."""
 _FINER = 4
@@ -93,7 +95,7 @@ def choose_start(
     centre = leader if rng.random() < 0.5 else prior.guess
     n = centre.size
     spare = n_calls - (_CALLS_TO_LEARN + 1) * n
-    is_untried = spare <= 0
+    is_untried = spare <= 0 or rng.random() < _UNTRIED_STARTS
     # Most series of trials are short: long ones find a frequency, but end in the same few basins.
     n_calls -= int(spare * (1 - rng.random() ** 2))
     shape = (1 if is_untried else n_calls, n)

@@ -122,11 +122,12 @@ def curve_fit(
     )
     result = found.result
     if not result.success:
-        if found.limit is None:
+        if found.limit is None and not found.fits[0].noise:  # amid noise, SciPy would not raise
             error = RuntimeError(f"Optimal parameters not found: {result.message}")
             vars(error)["partial_result"] = OptimizeResult(x=result.x, cost=result.cost)
             raise error
-        checks.warn(f"No descent converged within {found.limit}; popt is the best so far.")
+        limit = found.limit or "the model's precision"
+        checks.warn(f"No descent converged within {limit}; popt is the best so far.")
     elif found.has_rough_jacobian:
         checks.warn(
             "The standard errors from pcov may be off by more than 10%, as the model's values are "
