@@ -146,7 +146,7 @@ class Descent:
                 goal_of(problem),
                 point,
                 move=move,
-                steps=width * first_steps(problem.space, findings.scales, point),
+                steps=width * first_steps(problem, findings.scales, point),
                 tolerance=findings.tolerance,
                 noise=self._noise,
                 rng=self._rng,

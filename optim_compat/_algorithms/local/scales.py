@@ -17,6 +17,8 @@ _RESCALING, _MAX_RESCALINGS = 1e3, 6
 # is the likeliest, so only a change near rounding speaks against it.
 _LEAST_CHANGE, _LEAST_CHANGE_AT_ONE, _GREATEST_CHANGE = 1e-4, 1e-7, 1e5
 _FIRST_STEP = 0.5  # of a variable's size
+# Of a bounded variable's size. Constraints lead far from the start, and long steps pass over ripples.
+_LEAST_UNDER_CONSTRAINTS = 0.5
 _LONGEST_FIRST_STEP = 0.25  # of its range
 
 
@@ -76,13 +78,17 @@ def sizes_at(space: Space, scales: Array, point: Array) -> Array:
     return np.where(space.open, np.maximum(scales, np.abs(point)), np.minimum(10 * magnitudes, 1))
 
 
-def first_steps(space: Space, scales: Array, point: Array) -> Array:
+def first_steps(problem: Problem, scales: Array, point: Array) -> Array:
     """Return how far from a point a model search first samples along each variable."""
+    space = problem.space
     magnitudes = _magnitudes(space, point)
     least = np.where(space.open, scales, np.minimum(1 / space.scale, scales))
     sizes = np.where(magnitudes < _SMALL * least, least, magnitudes)
     if space.x0 is None:  # then only the range tells the size
         sizes = np.where(space.open, sizes, sizes_at(space, scales, point))
+    if problem.constraints:
+        is_linear = ~(space.open | space.logarithmic)
+        sizes = np.maximum(sizes, _LEAST_UNDER_CONSTRAINTS * sizes_at(space, scales, point) * is_linear)
     ranges = space.unit_upper / 2 - space.unit_lower / 2
     return np.minimum(_FIRST_STEP * sizes, 2 * _LONGEST_FIRST_STEP * ranges)
 

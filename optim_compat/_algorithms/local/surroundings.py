@@ -23,7 +23,7 @@ def search_surroundings(
     """
     space, start, width = problem.space, findings.best.point, problem.workers
     yield Request(start[None], Need.VALUE)
-    steps = np.maximum(first_steps(space, findings.scales, start), space.integer / space.scale)
+    steps = np.maximum(first_steps(problem, findings.scales, start), space.integer / space.scale)
     for distance in np.geomspace(*distances, tries_per_variable * space.dim // width + 2):
         if findings.best.fun < to_beat:
             return

@@ -11,9 +11,9 @@ from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..._core.arrays import Array
+from ..least_distance import least_distance
 from .slsqp import Question
 
 # Shares of the gain that the slope promises: the least to accept, the aim beyond a kink, and the
@@ -23,7 +23,7 @@ _SHORTEST, _LONGEST = 0.1, 0.5  # shares of a rejected step, for the next
 _MOST_TO_SHORTEN = 10
 _MOST_TO_CROSS = 6  # further points; two suffice where the kink's far side is straight
 _DAMPING = 0.2  # Powell's; Nocedal and Wright, equation (18.15)
-_MOST_ACTIVE_SETS = 12
+_ON_A_BOUND = 1e-9  # of the step, by which its end may miss a bound that holds it
 
 
 class _Trial(NamedTuple):
@@ -42,40 +42,37 @@ class _Trial(NamedTuple):
 def bfgs(
     z: Array, lower: Array, upper: Array, max_iterations: int
 ) -> Generator[Question, Array, bool]:
-    """Yield questions as `slsqp` does, and return whether it ended for want of a way down."""
-    value, slope, inverse = float((yield z, False)[0]), (yield z, True)[0], np.eye(z.size)
+    """Yield questions as `slsqp` does, and return whether it ended for want of a way down.
+
+    The inverse Hessian is ``root @ root.T``, so that it stays positive however it is rounded.
+    """
+    value, slope, root = float((yield z, False)[0]), (yield z, True)[0], np.eye(z.size)
     for _ in range(max_iterations):
-        step, force = _step_in_box(inverse, slope, lower - z, upper - z)
+        step, u = _step_in_box(root, slope, lower - z, upper - z)
         if not slope @ step < 0:
-            inverse, step = np.eye(z.size), np.clip(-slope, lower - z, upper - z)
-            force = step
+            root, step = np.eye(z.size), np.clip(-slope, lower - z, upper - z)
+            u = step
         if not (promise := -float(slope @ step)) > 0:
             return True
         end = yield from _search_line(z, step, value, promise)
         z, value, old_slope = z + end.length * step, end.value, slope
         slope = (yield z, True)[0]
-        inverse = _updated(inverse, end.length * step, slope - old_slope, end.length * force)
+        root = _updated(root, end.length * u, (slope - old_slope) @ root)
     return False
 
 
-def _step_in_box(inverse: Array, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Return the quasi-Newton step by a primal-dual active set, and the Hessian times that step."""
-    newton = -(inverse @ slope)
-    step, forces = newton, np.zeros(slope.size)
-    sides = np.zeros(slope.size)
-    for _ in range(_MOST_ACTIVE_SETS):
-        wanted = np.where(
-            sides != 0, sides * (forces * sides > 0), 1.0 * (step < lower) - (step > upper)
-        )
-        if (wanted == sides).all():
-            break
-        sides, forces, held = wanted, np.zeros(slope.size), wanted != 0
-        if held.any():
-            targets = np.where(sides > 0, lower, upper)[held]
-            forces[held] = lapack.dgesv(inverse[np.ix_(held, held)], targets - newton[held])[2]
-        step = newton + inverse @ forces
-    step = np.where(sides > 0, lower, np.where(sides < 0, upper, step))
-    return step.clip(lower, upper), forces - slope
+def _step_in_box(root: Array, slope: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return the quasi-Newton step within these limits, and `u` such that it is ``root @ u``."""
+    step = root @ (u := -(slope @ root))
+    if ((step < lower) | (step > upper)).any():
+        norms = np.tile(np.linalg.norm(root, axis=1), 2)
+        limits = np.append(lower - step, step - upper) / norms
+        size, is_near = limits.max(), limits > -np.linalg.norm(u)
+        rows = (np.vstack([root, -root]) / norms[:, None])[is_near]
+        change = least_distance(rows, limits[is_near] / size, math.inf)
+        step = root @ (u := 0 * u if change is None else u + size * change)
+    margin = _ON_A_BOUND * np.abs(step).max()
+    return np.where(step < lower + margin, lower, np.where(step > upper - margin, upper, step)), u
 
 
 def _search_line(
@@ -112,17 +109,15 @@ def _beyond_the_kink(accepted: _Trial, rejected: list[_Trial]) -> float:
     return (accepted.length + near.length) / 2
 
 
-def _updated(inverse: Array, step: Array, change: Array, expected: Array) -> Array:
-    """Return the inverse Hessian after a step, over which the slope changed by `change`."""
-    seen, foreseen = float(step @ change), float(step @ expected)
+def _updated(root: Array, u: Array, change: Array) -> Array:
+    """Return the root after the step ``root @ u``, which changed the slope along `u` by `change`.
+
+    This is the product form of the update (Brodlie, Gourlay and Greenstadt 1973).
+    """
+    seen, foreseen = float(u @ change), float(u @ u)
     if seen < _DAMPING * foreseen:
         share = (1 - _DAMPING) * foreseen / (foreseen - seen)
-        change = share * change + (1 - share) * expected
-    return bfgs_update(inverse, step, change) if 0 < step @ change < math.inf else inverse
-
-
-def bfgs_update(inverse: Array, step: Array, change: Array) -> Array:
-    """Nocedal and Wright, equation (6.17)."""
-    image, product = inverse @ change, step @ change
-    half = np.outer(step, (1 + change @ image / product) * step / 2 - image) / product
-    return np.asarray(inverse + half + half.T)
+        change, seen = share * change + (1 - share) * u, _DAMPING * foreseen
+    if not 0 < seen * foreseen < math.inf:
+        return root
+    return root - np.outer(root @ u, change / seen - u / math.sqrt(seen * foreseen))

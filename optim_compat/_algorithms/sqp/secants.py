@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..solution import Derivatives
-from .bfgs import bfgs_update
 
 _MEMORY = 200  # pairs; BFGS has long forgotten older ones
 
@@ -39,8 +38,10 @@ class Secants:
         products = np.einsum("ij,ij->i", steps, changes)
         if not (rows := np.flatnonzero(shows[1:] & (products > 0))).size:
             return None
-        # Nocedal and Wright, equation (6.20).
+        # Nocedal and Wright, equations (6.20) and (6.17).
         inverse = np.eye(scales.size) * products[rows[-1]] / np.sum(changes[rows[-1]] ** 2)
-        for row in rows:
-            inverse = bfgs_update(inverse, steps[row], changes[row])
+        for step, change, product in zip(steps[rows], changes[rows], products[rows], strict=True):
+            image = inverse @ change
+            half = np.outer(step, (1 + change @ image / product) * step / 2 - image) / product
+            inverse += half + half.T
         return inverse if np.isfinite(inverse).all() else None

@@ -31,6 +31,7 @@ _CAUTION, _LOUD = 2.5, 5e-4  # times as many, if an error is this share of the f
 _LEAST_ORDER, _LOG_SHRINKAGE, _LONGEST_PATH = 1.5, math.log(100), 1000
 
 _LOG_SHRINKAGE_OF_A_CRAWL, _STEPS_OF_A_CRAWL = math.log(30), 2  # the steps are per variable
+_SETBACK = 3  # long steps that a short one cancels
 _FEWEST_TO_CRAWL = 4  # variables; with fewer, a model adapts sooner than differences can
 
 
@@ -67,7 +68,7 @@ class Convergence:
         self._path.append(
             _Iteration(n_asked, region.centre, level, region.log_radius, plan.variation)
         )
-        self._n_at_the_edge = self._n_at_the_edge + 1 if plan.is_long else 0
+        self._n_at_the_edge = max(self._n_at_the_edge + (1 if plan.is_long else -_SETBACK), 0)
         if (np.abs(region.centre - place) > self._tolerance).any():
             error = self._goal.error(earlier, self._noise.at(earlier))
             if self._fall(earlier, level) > _GAIN * error:

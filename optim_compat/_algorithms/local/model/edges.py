@@ -6,9 +6,9 @@ succeeds or fails.
 """
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ...._core.arrays import Array
+from ...least_distance import least_distance
 from .quadratic import Quadratics, lengths
 from .region import Region
 from .samples import Samples
@@ -57,12 +57,4 @@ def _planes(inside: Array, outside: Array) -> list[Array]:
 
 
 def _parting_plane(rows: Array) -> Array | None:
-    """Return the shortest `w` with ``rows @ w >= 1``, by Lawson and Hanson's method, if any."""
-    matrix = np.vstack([rows.T, np.ones(len(rows))])
-    target = np.eye(len(matrix))[-1]
-    try:
-        weights, distance = nnls(matrix, target)
-    except (RuntimeError, np.linalg.LinAlgError):  # older SciPy gives up on some
-        return None
-    residual = matrix @ weights - target
-    return -residual[:-1] / residual[-1] if distance > _LEAST_MARGIN else None
+    return least_distance(rows, np.ones(len(rows)), 1 / _LEAST_MARGIN)
