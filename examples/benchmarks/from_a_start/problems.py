@@ -27,6 +27,8 @@ class Problem(ABC):
     minimum : float
     fall : float
         The unit of the targets.
+    tolerance : float
+        The share by which a response may pass its limit.
     """
 
     x0: Vector
@@ -34,6 +36,7 @@ class Problem(ABC):
     limits: Vector
     minimum: float
     fall: float
+    tolerance = FEASIBILITY_TOLERANCE
 
     @abstractmethod
     def outputs(self, x: Vector) -> Vector:
@@ -46,7 +49,7 @@ class Problem(ABC):
     def merit(self, x: Vector, outputs: Vector | None = None) -> float:
         """Return the value at a feasible point, and inf at any other."""
         outputs = self.outputs(x) if outputs is None else outputs
-        feasible = np.all(outputs[1:] - self.limits <= FEASIBILITY_TOLERANCE * abs(self.limits))
+        feasible = np.all(outputs[1:] - self.limits <= self.tolerance * abs(self.limits))
         inside = self.bounds is None or np.min(self.bounds.residual(x)) >= 0
         return float(outputs[0]) if feasible and inside and np.isfinite(outputs[0]) else np.inf
 

@@ -21,6 +21,7 @@ BUDGETS = (10, 30, 100)
 # A point is no minimum if a descent gains both this share of the fall and this many errors.
 _GAIN_OF_FALL = 0.01
 _GAIN_OF_ERROR = 5
+_ERRORS_BEYOND_A_LIMIT = 3  # no solver can place a response more precisely than its noise
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ def is_minimum(problem: Problem, kind: Kind, x: Vector) -> bool:
 def run_case(solver: Solver, case: Case) -> Record:
     """Run one solver on one case."""
     problem, kind = build(case.problem, case.start), KINDS[case.kind]
+    problem.tolerance = max(problem.tolerance, _ERRORS_BEYOND_A_LIMIT * kind.relative_noise)
     task = Task(problem, kind, case.budget * (problem.x0.size + 1), case.seed)
     with warnings.catch_warnings():
         # Far from the start, several of the functions overflow.

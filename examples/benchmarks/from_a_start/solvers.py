@@ -63,9 +63,9 @@ def cobyqa(task: Task, seed: int) -> OptimizeResult:
 
 
 def slsqp(task: Task, seed: int) -> OptimizeResult:
-    """Run SciPy's SLSQP, with differences as long as the printed digits call for."""
+    """Run SciPy's SLSQP, with differences as long as the digits or the noise call for."""
     digits = task.kind.digits
-    step = 10 ** (-digits / 2) if digits else None
+    step = 10 ** (-digits / 2) if digits else task.kind.relative_noise**0.5 or None
     return minimize(
         task.fun,
         task.x0,

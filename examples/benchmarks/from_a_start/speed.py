@@ -1,4 +1,4 @@
-"""Own time per evaluation of local beside COBYQA's, on Rosenbrock's function.
+"""Own time per evaluation of local beside COBYQA's, on Rosenbrock's function and under constraints.
 
 Run it on an idle machine: python -m examples.benchmarks.from_a_start.speed
 """
@@ -16,6 +16,7 @@ from .runner import BUDGETS
 from .squares import Vector
 
 _DIMENSIONS = (2, 10, 20)
+_OUTPUTS_PER_VARIABLE = 1.25
 
 
 def _local(x0: Vector, budget: int) -> int:
@@ -24,6 +25,22 @@ def _local(x0: Vector, budget: int) -> int:
 
 def _cobyqa(x0: Vector, budget: int) -> int:
     return optimize.minimize(optimize.rosen, x0, method="COBYQA", options={"maxfev": budget}).nfev
+
+
+def _limits(dimension: int) -> optimize.NonlinearConstraint:
+    shape = (2, round(_OUTPUTS_PER_VARIABLE * dimension), dimension)
+    slopes, bends = np.random.default_rng(0).normal(size=shape)
+    return optimize.NonlinearConstraint(lambda x: slopes @ x + abs(bends) @ x**2, -np.inf, 1)
+
+
+def _local_limited(x0: Vector, budget: int) -> int:
+    limits = _limits(x0.size)
+    return oc.minimize_local(optimize.rosen, x0, constraints=limits, maxfev=budget, rng=0).nfev
+
+
+def _cobyqa_limited(x0: Vector, budget: int) -> int:
+    given = {"constraints": _limits(x0.size), "options": {"maxfev": budget}}
+    return optimize.minimize(optimize.rosen, x0, method="COBYQA", **given).nfev
 
 
 def own_milliseconds(solve: Callable[[Vector, int], int], dimension: int) -> float:
@@ -40,7 +57,13 @@ def own_milliseconds(solve: Callable[[Vector, int], int], dimension: int) -> flo
 def main() -> None:
     """Print the times of one run each."""
     rows = []
-    for name, solve in {"local": _local, "COBYQA": _cobyqa}.items():
+    solvers = {
+        "local": _local,
+        "COBYQA": _cobyqa,
+        "local, with constraints": _local_limited,
+        "COBYQA, with constraints": _cobyqa_limited,
+    }
+    for name, solve in solvers.items():
         own_milliseconds(solve, 2)  # the first call loads modules
         times = [own_milliseconds(solve, n) for n in _DIMENSIONS]
         rows.append([name, *(f"{each:.2f}" for each in times)])

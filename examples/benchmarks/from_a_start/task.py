@@ -39,12 +39,17 @@ class Kind:
     @property
     def is_random(self) -> bool:
         """Whether one point gives different values."""
+        return self.has_noise and not self.constrained
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether values have random errors. A design's are drawn once for each point."""
         return bool(self.relative_noise or self.additive_noise)
 
     def spoil(self, value: float, fall: float, rng: np.random.Generator) -> float:
         """Return `value` as the solver sees it."""
         value += self.offset * fall
-        if self.is_random and np.isfinite(value):
+        if self.has_noise and np.isfinite(value):
             value += self.error(value, fall) * rng.standard_normal()
         return float(f"{value:.{self.digits}g}" if self.digits else value)
 
@@ -62,6 +67,8 @@ KINDS = {
     "additive": Kind("Noise of 1e-4 of the fall", additive_noise=1e-4),
     "constrained": Kind("Constrained, exact", constrained=True),
     "constrained-printed": Kind("Constrained, printed", constrained=True, digits=6),
+    "constrained-tolerance": Kind("Constrained, 1e-5", constrained=True, relative_noise=1e-5),
+    "constrained-noisy": Kind("Constrained, 1e-3", constrained=True, relative_noise=1e-3),
 }
 
 
@@ -69,7 +76,7 @@ class Task:
     """A problem in SciPy's terms, metered.
 
     Each distinct point at which the objective or a constraint is called costs one evaluation.
-    Under noise, each call does.
+    Under noise and without constraints, each call does.
 
     Attributes
     ----------

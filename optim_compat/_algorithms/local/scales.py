@@ -19,6 +19,7 @@ _LEAST_CHANGE, _LEAST_CHANGE_AT_ONE, _GREATEST_CHANGE = 1e-4, 1e-7, 1e5
 _FIRST_STEP = 0.5  # of a variable's size
 # Of a bounded variable's size. Constraints lead far from the start, and long steps pass over ripples.
 _LEAST_UNDER_CONSTRAINTS = 0.5
+_LOGARITHMIC = 5  # the size of a logarithm, so that a first step spans a decade if there is room
 _LONGEST_FIRST_STEP = 0.25  # of its range
 
 
@@ -88,7 +89,10 @@ def first_steps(problem: Problem, scales: Array, point: Array) -> Array:
         sizes = np.where(space.open, sizes, sizes_at(space, scales, point))
     if problem.constraints:
         is_linear = ~(space.open | space.logarithmic)
-        sizes = np.maximum(sizes, _LEAST_UNDER_CONSTRAINTS * sizes_at(space, scales, point) * is_linear)
+        sizes = np.maximum(
+            sizes, _LEAST_UNDER_CONSTRAINTS * sizes_at(space, scales, point) * is_linear
+        )
+    sizes = np.where(space.logarithmic, np.maximum(sizes, _LOGARITHMIC / space.scale), sizes)
     ranges = space.unit_upper / 2 - space.unit_lower / 2
     return np.minimum(_FIRST_STEP * sizes, 2 * _LONGEST_FIRST_STEP * ranges)
 

@@ -1,5 +1,6 @@
 """The trust region, an ellipsoid."""
 
+import copy
 import math
 
 import numpy as np
@@ -51,6 +52,12 @@ class Region:
     def at_bounds(self) -> Mask:
         """Which variables of the centre are at a bound."""
         return np.asarray((self.centre == self.lower) | (self.centre == self.upper))
+
+    def moved_to(self, centre: Array) -> "Region":
+        """Return the same shape round another point."""
+        moved = copy.copy(self)
+        moved.centre = centre
+        return moved
 
     def locate(self, points: Array) -> Array:
         """Return the `z` of points."""

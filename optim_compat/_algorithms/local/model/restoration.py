@@ -5,7 +5,6 @@ just inside, and a run that is cut off has a feasible point close to the search'
 step mends a point at which `keep_feasible` spared the objective.
 """
 
-import copy
 import math
 
 import numpy as np
@@ -55,28 +54,32 @@ class Restorer:
 
     def from_point(self, plan: Plan, point: Array, outputs: Array) -> Steps[Array]:
         """Step inside from a point with these outputs, and return those of the last try."""
-        samples, noise, region = self._samples, self._samples.noise, copy.copy(self._region)
+        samples, noise = self._samples, self._samples.noise
         for _ in range(_MOST_TRIES):
-            z, region.centre = self._region.locate(point), point
-            models = plan.models.about(z)
-            is_believed = ~noise.scattered & ~np.isnan(outputs)
-            models = models._replace(level=np.where(is_believed, outputs, models.level))
-            limits, distance = _with_margins(
-                models, noise.at(models.level), plan.program.n_equalities
-            )
-            if not 0 < distance < _FARTHEST:
+            if (inside := self.inside(plan, point, outputs)) is None:
                 break
-            nearness = Quadratics(np.zeros(1), np.zeros((1, z.size)), np.eye(z.size)[None])
-            program = plan.program._replace(functions=nearness.joined(limits), scale=0.0)
-            point = best_step(program, region, plan.edges.about(z), min(_ROOM * distance, 1))
-            if samples.is_known(point):
-                break
+            point = inside
             outputs = (yield from samples.evaluate(point[None]))[0]
             if np.isnan(outputs).all():
                 break
             if not (math.isnan(outputs[0]) or self._goal.violation(outputs, noise.at(outputs))):
                 break
         return outputs
+
+    def inside(self, plan: Plan, point: Array, outputs: Array) -> Array | None:
+        """Return the nearest point that should be feasible, unless it is known or far off."""
+        noise, region = self._samples.noise, self._region.moved_to(point)
+        z = self._region.locate(point)
+        models = plan.models.about(z)
+        is_believed = ~noise.scattered & ~np.isnan(outputs)
+        models = models._replace(level=np.where(is_believed, outputs, models.level))
+        limits, distance = _with_margins(models, noise.at(models.level), plan.program.n_equalities)
+        if not 0 < distance < _FARTHEST:
+            return None
+        nearness = Quadratics(np.zeros(1), np.zeros((1, z.size)), np.eye(z.size)[None])
+        program = plan.program._replace(functions=nearness.joined(limits), scale=0.0)
+        point = best_step(program, region, plan.edges.about(z), min(_ROOM * distance, 1))
+        return None if self._samples.is_known(point) else point
 
 
 def _with_margins(models: Quadratics, errors: Array, n_equalities: int) -> tuple[Quadratics, float]:

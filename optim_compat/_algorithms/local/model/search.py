@@ -13,6 +13,7 @@ from ...solution import FARTHEST, Derivatives, Solution
 from .convergence import Convergence
 from .edges import find_edges
 from .fitting import Fitter
+from .geometry import Geometry
 from .goals import Goal
 from .opening import TOO_STEEP, open_search
 from .plan import Plan
@@ -31,9 +32,7 @@ _GOOD, _VERY_GOOD = 0.1, 0.7
 _GROWTH, _SHRINKAGE, _SHRINKAGE_IF_SHORT = 2.0, 0.6, 0.3
 _BLUNDER, _SHRINKAGE_IF_BLUNDER = 10, 0.7  # a rise of so many promises shrinks the region at once
 _OTHER_RADII = (2.0, 0.4, 4.0)  # of further steps, for idle workers
-
-_THIN = 0.05  # the least sum of the points' squares in any direction that is enough for a model
-_SAMPLING_RADIUS = 0.6  # further out, a sample says less of the slope and more of higher terms
+_TO_SPARE = 4  # workers, with which a restoration and the next slopes share the round of a step
 
 _NEAR_THE_FLOOR = 10  # floors of variation, within which points that gain nothing count as idle
 _EXPLAINED, _UNEXPLAINED = 2, 5  # errors by which a prediction misses
@@ -143,6 +142,7 @@ class ModelSearch:
         self._fitter: Fitter = Fitter(samples, region, self._magnitudes, self._is_noisy)
         self._convergence: Convergence = Convergence(samples, region, self._steps, self._tolerance)
         self._prober, self._has_opened = self._new_prober(samples, region, self._rng), True
+        self._geometry = Geometry(self._goal, region, self._fitter, self._rng)
         self._restorer, walls = Restorer(samples, region), Walls(samples, region)
         while (restart := walls.below_a_plateau()) is None and (plan := self._plan()):
             self._convergence.note_plan(plan)
@@ -186,7 +186,9 @@ class ModelSearch:
 
     def _iterate(self, plan: Plan) -> Steps[None]:
         """Try the models' step. If that fails, improve their data or else shrink the region."""
-        restores = self._restorer.is_due(plan)
+        restores = self._restorer.is_due(plan) and (
+            self._samples.n_wanted < _TO_SPARE or plan.is_within(_NEAR_THE_FLOOR)
+        )
         if self._goal.shortest_step < Goal.shortest_step and self._prober.is_needed_before(
             0 if restores else plan.reach
         ):
@@ -230,12 +232,15 @@ class ModelSearch:
     def _step(self, plan: Plan) -> Steps[tuple[bool, float]]:
         """Return whether the step was good, and by what factor to scale the region."""
         level, error, n_wanted = self._fitter.merit, plan.error, self._samples.n_wanted
-        radii = _OTHER_RADII[: n_wanted // 2] if plan.is_long else ()
-        points = [
-            plan.trial,
-            *(best_step(plan.program, self._region, plan.edges, r) for r in radii),
-        ]
-        points += self._spread_out(plan, n_wanted - len(points))
+        has_spare = self._goal.is_constrained and n_wanted >= _TO_SPARE
+        radii = _OTHER_RADII[: 2 if has_spare else n_wanted // 2] if plan.is_long else ()
+        points = [plan.trial]
+        points += [best_step(plan.program, self._region, plan.edges, radius) for radius in radii]
+        if has_spare:
+            inside = self._restorer.inside(plan, self._region.centre, plan.models.level)
+            points += [] if inside is None else [inside]
+            points += self._geometry.round_the_trial(plan, n_wanted - len(points))
+        points += self._geometry.round_the_centre(plan, n_wanted - len(points))
         merits = yield from self._evaluate(plan, points)
         self._n_repairs += n_wanted - 1 - len(radii)
         steps = np.fmin(merits[: 1 + len(radii)], math.inf).tolist()
@@ -261,12 +266,14 @@ class ModelSearch:
     def _recover(self, plan: Plan, has_sampled: bool) -> Steps[float]:
         """Sample where the data are thin, if that may help; return how to scale the region."""
         if not (is_noise_bound := self._is_noise_bound(plan)):
-            if self._n_repairs >= self._n or self._fitter.spread()[0][0] > _THIN:
+            if self._n_repairs >= self._n or self._geometry.is_poised():
                 self._n_repairs = self._n_misses = 0
                 return _SHRINKAGE_IF_SHORT if plan.is_short else _SHRINKAGE
             if has_sampled:
                 return 1.0
-        points = self._spread_out(plan, max(self._samples.n_wanted, self._fitter.n_per_fit))
+        points = self._geometry.round_the_centre(
+            plan, max(self._samples.n_wanted, self._fitter.n_per_fit)
+        )
         self._n_repairs += (count := len(points))
         if is_noise_bound and self._noise.is_found and self._n_repairs >= _SAMPLES_PER_VISIT:
             count, self._n_repairs = max(count - 1, 1), 0
@@ -302,21 +309,6 @@ class ModelSearch:
             elif math.isnan(outputs[row, 0]):
                 outputs[row] = yield from self._restorer.from_point(plan, points[row], outputs[row])
         return np.where(is_late, math.nan, np.fmin(self._goal.merit(outputs), math.inf))
-
-    def _spread_out(self, plan: Plan, count: int) -> list[Array]:
-        """Return points downhill in the directions with the fewest data, or in random ones."""
-        if count <= 0:
-            return []
-        (spread, axes), points = self._fitter.spread(), []
-        for i in range(count):
-            u = axes[:, i] if i < self._n and spread[i] < 1 else self._rng.standard_normal(self._n)
-            u = u * (_SAMPLING_RADIUS / length(u))
-            gains = [self._goal.gain(plan.models.level, plan.models.gradient @ v) for v in (u, -u)]
-            u = u if gains[0] > gains[1] else -u
-            if plan.edges.level.size and plan.edges.at(u).min() < min(0, plan.edges.at(-u).min()):
-                u = -u
-            points.append(self._region.point_along(u))
-        return points
 
     def _reshape(self, plan: Plan, factor: float, n_points: int) -> None:
         """Scale the region, and draw it towards the Hessian's shape or away from failures."""
