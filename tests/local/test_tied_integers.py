@@ -121,6 +121,7 @@ def test_the_units_of_the_value_do_not_matter_to_integers(size):
             bounds=[(1, 30)] * 3,
             constraints=oc.OutputConstraint(-np.inf, 0.12),
             integrality=True,
+            rng=0,
         ).x.tolist()
         for factor in (1, size)
     ]

@@ -191,10 +191,15 @@ class Descent:
             start = end
 
     def _step_integers(self, end: Solution) -> Steps[tuple[Solution, bool]]:
-        """Return a search's end after steps of single integers, and whether any of those helped."""
-        moved = yield from step_integers(
-            self._problem.space, end, self._findings.sizes_at(end.point)
-        )
+        """Return a search's end after further steps of the integers, and whether any helped."""
+        space, findings = self._problem.space, self._findings
+        moved = yield from step_integers(space, end, findings.sizes_at(end.point))
+        is_tied = self._problem.constraints and self._moves_integers_together()
+        if moved is end and is_tied and end.fun <= self._rival:  # so check with fresh models
+            found = yield from self._by_model(end, np.ones(space.dim, bool), 1.0)
+            has_stepped = (space.snap(found.point) != space.snap(end.point))[space.integer].any()
+            if has_stepped and findings.is_a_gain(found, end, GAIN * end.noise):
+                moved = found._replace(converged=False)
         return moved, moved is not end
 
     def _follow(self, search: ModelSearch | Sqp) -> Steps[Solution]:
@@ -208,7 +213,7 @@ class Descent:
         found, other = search.best, leader.best
         if isinstance(search, Sqp):  # its slopes are the more careful
             return search if search.has_slopes and found.rank <= other.rank else leader
-        if leader.moves_integers if isinstance(leader, ModelSearch) else False:
+        if isinstance(leader, ModelSearch) and leader.moves_integers:  # its models are coarse
             return search if found.rank <= other.rank or found.is_estimate else leader
         doubt = self._findings.doubt(found, other)
         return search if self._findings.is_a_gain(found, other, doubt) else leader

@@ -17,7 +17,7 @@ _RESCALING, _MAX_RESCALINGS = 1e3, 6
 # is the likeliest, so only a change near rounding speaks against it.
 _LEAST_CHANGE, _LEAST_CHANGE_AT_ONE, _GREATEST_CHANGE = 1e-4, 1e-7, 1e5
 _FIRST_STEP = 0.5  # of a variable's size
-# Of a bounded variable's size. Constraints lead far from the start, and long steps pass over ripples.
+# Of a bounded variable's size. Constraints lead far from the start, and long steps skip ripples.
 _LEAST_UNDER_CONSTRAINTS = 0.5
 _LOGARITHMIC = 5  # the size of a logarithm, so that a first step spans a decade if there is room
 _LONGEST_FIRST_STEP = 0.25  # of its range

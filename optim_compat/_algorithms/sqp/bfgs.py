@@ -26,7 +26,7 @@ _DAMPING = 0.2  # Powell's; Nocedal and Wright, equation (18.15)
 _ON_A_BOUND = 1e-9  # of the step, by which its end may miss a bound that holds it
 
 
-class _Trial(NamedTuple):
+class _LinePoint(NamedTuple):
     """A point of the line. `length` is a share of the whole step, and `gain` of its promise."""
 
     length: float
@@ -77,12 +77,12 @@ def _step_in_box(root: Array, slope: Array, lower: Array, upper: Array) -> tuple
 
 def _search_line(
     z: Array, step: Array, value: float, promise: float
-) -> Generator[Question, Array, _Trial]:
-    def trial(length: float) -> Generator[Question, Array, _Trial]:
+) -> Generator[Question, Array, _LinePoint]:
+    def trial(length: float) -> Generator[Question, Array, _LinePoint]:
         found = float((yield z + length * step, False)[0])
-        return _Trial(length, (value - found) / promise, found)
+        return _LinePoint(length, (value - found) / promise, found)
 
-    end, rejected = (yield from trial(1.0)), list[_Trial]()
+    end, rejected = (yield from trial(1.0)), list[_LinePoint]()
     while end.kept < _ENOUGH and len(rejected) < _MOST_TO_SHORTEN:
         rejected.append(end)
         lowest = min(max(_SHORTEST, 0.5 / (1 - end.kept)), _LONGEST)  # of a parabola
@@ -98,7 +98,7 @@ def _search_line(
     return end
 
 
-def _beyond_the_kink(accepted: _Trial, rejected: list[_Trial]) -> float:
+def _beyond_the_kink(accepted: _LinePoint, rejected: list[_LinePoint]) -> float:
     """Return where the line through the last two rejected points meets the aim, or else halfway."""
     near, far = rejected[-1], rejected[-min(len(rejected), 2)]
     if near.gain > far.gain:

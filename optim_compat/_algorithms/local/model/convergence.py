@@ -68,7 +68,8 @@ class Convergence:
         self._path.append(
             _Iteration(n_asked, region.centre, level, region.log_radius, plan.variation)
         )
-        self._n_at_the_edge = max(self._n_at_the_edge + (1 if plan.is_long else -_SETBACK), 0)
+        n_long = min(self._n_at_the_edge, _STEPS_OF_A_CRAWL * self._n)
+        self._n_at_the_edge = max(n_long + (1 if plan.is_long else -_SETBACK), 0)
         if (np.abs(region.centre - place) > self._tolerance).any():
             error = self._goal.error(earlier, self._noise.at(earlier))
             if self._fall(earlier, level) > _GAIN * error:

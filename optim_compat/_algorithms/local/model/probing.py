@@ -56,7 +56,8 @@ class Prober:
 
     def is_needed_before(self, reach: float) -> bool:
         """Say whether to probe before a step so short that unknown noise would ruin the models."""
-        return reach < _CLOSE and not (self.has_probed or self._region.spacing.all())
+        is_tried = self._samples.goal.shortest_step < _CLOSE
+        return is_tried and reach < _CLOSE and not (self.has_probed or self._region.spacing.all())
 
     def probe(self, plan: Plan, seen: Array) -> Steps[None]:
         """Compare the outputs that were `seen` at the centre with those beside it."""

@@ -15,13 +15,14 @@ from .edges import find_edges
 from .fitting import Fitter
 from .geometry import Geometry
 from .goals import Goal
-from .opening import TOO_STEEP, open_search
+from .opening import open_search
 from .plan import Plan
 from .probing import Prober
 from .quadratic import length
 from .region import Region
 from .restoration import Restorer
 from .samples import Samples
+from .shaping import avoid_failures, follow_the_hessian
 from .step import best_step
 from .walls import Walls
 
@@ -42,16 +43,7 @@ _NOISY_GROWTH, _NOISY_SHRINKAGE = 1.3, 0.8  # gentle, as one miss says little
 _SAMPLES_PER_VISIT = 4  # of the model's minimum, which gains too little to see, but does gain
 _IDLENESS_IF_LEVEL = 0.3  # of a point, so that the region has time to grow
 _IDLENESS_ON_THE_LATTICE = 2  # as a region of a few integer steps is soon known
-
-_RESHAPING = 0.3  # how far the region takes the Hessian's shape in n steps,
-_FASTEST_RESHAPING = 0.25  # and at most in one round
-_GREATEST_LOG_RATIO = 4  # of one curvature to the mean; beyond it the fit is not believed
-_FLAT_IN_PROMISES, _FLAT_IN_VARIATIONS = 0.01, 1e-8  # curvatures below these are all alike
-_FLAT_IN_SLOPES = 0.03  # likewise under constraints, where the slope does not vanish
-
-_CLIFF = 1e6  # variations; a greater rise would ruin the model, so it counts as a failure
-_SQUEEZE = 0.7  # of the region towards a failure, so that it comes to lie along the edge
-_SQUEEZE_ACROSS_AN_EDGE, _SHRINKAGE_AT_AN_EDGE = 0.8, 0.9  # gentler, as half the steps there fail
+_SHRINKAGE_AT_AN_EDGE = 0.9  # gentle, as half the steps along an edge fail
 
 
 class ModelSearch:
@@ -148,11 +140,11 @@ class ModelSearch:
             self._convergence.note_plan(plan)
             if self._convergence.has_settled():
                 return (yield from self._finish(plan))
-            n_asked = samples.n_asked
+            n_asked, samples.ceiling = samples.n_asked, max(walls.ceiling(plan), self._ordinary)
             if (restart := (yield from walls.down_a_wall(plan))) is not None:
                 break
             if samples.n_asked == n_asked:
-                yield from self._iterate(plan)
+                yield from self._advance(plan)
             if samples.n_asked > n_asked:
                 yield END_OF_ITERATION
                 if should_end(self.best):
@@ -170,31 +162,19 @@ class ModelSearch:
     def _plan(self) -> Plan | None:
         if (models := self._fitter.fit()) is None:
             return None
-        samples, goal, errors = self._samples, self._goal, self._noise.at(models.level)
-        plan = Plan.make(goal, models, errors, self._region, find_edges(samples, self._region))
-        if plan is not None:
-            # A penalty is known by how far it stands above its neighbours.
-            slope = models.gradient[0] if goal.is_constrained else plan.slope
-            values, variation = (
-                goal.value(samples.outputs),
-                plan.variation + plan.error + length(slope),
-            )
-            cliff = max(float(goal.value(models.level)) + _CLIFF * variation, values[0])
-            greatest = float(np.fmax.reduce(np.abs(values))) + variation
-            samples.ceiling = max(min(cliff, TOO_STEEP * greatest), self._ordinary)
-        return plan
+        edges = find_edges(self._samples, self._region)
+        return Plan.make(self._goal, models, self._noise.at(models.level), self._region, edges)
+
+    def _advance(self, plan: Plan) -> Steps[None]:
+        """Make an iteration, unless a probe or a restoration has to come first."""
+        has_spare = self._samples.n_wanted >= _TO_SPARE and not plan.is_within(_NEAR_THE_FLOOR)
+        restores = self._restorer.is_due(plan) and not has_spare
+        if self._prober.is_needed_before(0 if restores else plan.reach):
+            return self._prober.probe(plan, self._fitter.seen)
+        return self._restorer.from_the_centre(plan) if restores else self._iterate(plan)
 
     def _iterate(self, plan: Plan) -> Steps[None]:
         """Try the models' step. If that fails, improve their data or else shrink the region."""
-        restores = self._restorer.is_due(plan) and (
-            self._samples.n_wanted < _TO_SPARE or plan.is_within(_NEAR_THE_FLOOR)
-        )
-        if self._goal.shortest_step < Goal.shortest_step and self._prober.is_needed_before(
-            0 if restores else plan.reach
-        ):
-            return (yield from self._prober.probe(plan, self._fitter.seen))
-        if restores:
-            return (yield from self._restorer.from_the_centre(plan))
         is_good, factor, n_asked, self._failures = False, 1.0, self._samples.n_asked, []
         is_new = not (self.moves_integers and self._samples.is_known(plan.trial))
         if plan.is_promising and plan.reach > self._goal.shortest_step and is_new:
@@ -215,7 +195,13 @@ class ModelSearch:
             self._convergence.n_idle += n_points
         if self._region.is_down_to_the_lattice:
             self._convergence.n_idle += _IDLENESS_ON_THE_LATTICE * n_points
-        self._reshape(plan, factor, n_points)
+        # Over integers a flat direction may be an artefact of the lattice, or of noise.
+        is_coarse = self._region.is_down_to_the_lattice or self._noise.is_scattered
+        if self._failures or (self.moves_integers and is_coarse):
+            avoid_failures(self._region, plan, factor, self._failures)
+        else:
+            slope = length(plan.models.gradient[0]) if self._goal.is_constrained else 0.0
+            follow_the_hessian(self._region, plan, factor, n_points, slope)
 
     def _try_other_integers(self, plan: Plan) -> Steps[None]:
         """Try the best untried values, as the models may wrongly rank those that are close."""
@@ -309,28 +295,3 @@ class ModelSearch:
             elif math.isnan(outputs[row, 0]):
                 outputs[row] = yield from self._restorer.from_point(plan, points[row], outputs[row])
         return np.where(is_late, math.nan, np.fmin(self._goal.merit(outputs), math.inf))
-
-    def _reshape(self, plan: Plan, factor: float, n_points: int) -> None:
-        """Scale the region, and draw it towards the Hessian's shape or away from failures."""
-        curvatures, directions = plan.spectrum
-        flat = _FLAT_IN_PROMISES * plan.promise + _FLAT_IN_VARIATIONS * plan.variation + plan.error
-        if self._goal.is_constrained:
-            flat += _FLAT_IN_SLOPES * length(plan.models.gradient[0])
-        logs = np.log(np.abs(curvatures) + (flat + 1e-300))
-        logs = np.minimum(logs.sum() / self._n - logs, _GREATEST_LOG_RATIO)
-        logs = np.maximum(logs, -_GREATEST_LOG_RATIO)
-        rate = min(_RESHAPING / self._n * math.sqrt(max(n_points - 1, 1)), _FASTEST_RESHAPING)
-        # Over integers a flat direction may be an artefact of the lattice, or of noise.
-        is_coarse = self._region.is_down_to_the_lattice or self._noise.is_scattered
-        rate *= not (self._failures or (self.moves_integers and is_coarse))
-        normals = [
-            plan.edges.gradient[plan.edges.at(self._region.locate(point)).argmin()] @ directions
-            for point in self._failures
-            if plan.edges.level.size
-        ]
-        self._region.stretch(directions, np.exp(rate * (logs - logs.sum() / self._n)), factor)
-        for point in self._failures[: self._n]:
-            if plan.edges.level.size:
-                self._region.squeeze(normals.pop(0), _SQUEEZE_ACROSS_AN_EDGE)
-            else:
-                self._region.squeeze(self._region.locate(point), _SQUEEZE)

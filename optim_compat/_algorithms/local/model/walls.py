@@ -11,10 +11,13 @@ import numpy as np
 
 from ...._core.algorithm import Steps
 from ...._core.arrays import Array
+from .opening import TOO_STEEP
 from .plan import Plan
+from .quadratic import length
 from .region import Region
 from .samples import Samples
 
+_CLIFF = 1e6  # variations; a greater rise would ruin the models
 _FALL = 30  # times, since the start or the last attempt, before steps are lengthened
 _LONG_STEPS = 3  # in a row, which together must have halved the merit
 _LEFT_BEHIND = 100  # times that the merit falls in the longer steps
@@ -30,6 +33,14 @@ class Walls:
         self._plateau = float(self._goal.value(self._top))
         self._trail: deque[tuple[Array, Array]] = deque(maxlen=_LONG_STEPS + 1)
         self._n_long = 0
+
+    def ceiling(self, plan: Plan) -> float:
+        """Return the value above which a point stands too far above the others to be real."""
+        goal, values = self._goal, self._goal.value(self._samples.outputs)
+        slope = plan.models.gradient[0] if goal.is_constrained else plan.slope
+        variation = plan.variation + plan.error + length(slope)
+        cliff = max(float(goal.value(plan.models.level)) + _CLIFF * variation, float(values[0]))
+        return min(cliff, TOO_STEEP * (float(np.fmax.reduce(np.abs(values))) + variation))
 
     def below_a_plateau(self) -> Array | None:
         """Return the lowest point, if the start was on a plateau far above it."""
