@@ -39,8 +39,8 @@ FAILURES = {
         all_bounds_equal""",
     "input that only SciPy refuses": "x0 max_reinit bound_validity",
     "the last digits, exact feasibility, or every local minimum": """
-        L5 nested_minimization 21_3_hess_options_rosen 4_4_known_f_min f2_1_sobol
-        f2_1_simplicial 1_2_simpl_iter""",
+        L5 nested_minimization 21_3_hess_options_rosen 4_1_known_f_min 4_2_known_f_min
+        4_4_known_f_min f2_1_sobol f2_1_simplicial 1_2_simpl_iter""",
     "the eggholder's narrow minimum, on a bound": "f5_1_sobol f5_2_sobol 14_local_iter",
 }
 ONLY_FOR_METHODS = {

@@ -3,12 +3,11 @@
 import math
 
 from ..._core.algorithm import END_OF_ITERATION, Steps
-from ..local import DESCENTS, Stage, can_model, search_surroundings
+from ..local import DESCENTS, Stage, search_surroundings
 
 _LOG_WIDTHS = (-1.5, 0.3)  # of the first steps when descending again, relative to the usual
 # Round a start that has no value: few tries and far ones, as the other stages can search too.
 _DISTANCES, _TRIES_FOR_A_VALUE = (0.3, 4), 5
-_STALL = 4  # points per variable without a gain; on imprecise values, a model gains unseen
 _PENALTY_GROWTH = 1.5  # for each descent in a row that finds nothing new
 _GREATEST_PENALTY = 8
 _GREATEST_REFINING_PENALTY = 64
@@ -43,12 +42,6 @@ class Refinement(Stage):
             self._is_resting = True
             yield END_OF_ITERATION
             self._is_resting = False
-
-    def has_stalled(self) -> bool:
-        findings = self.findings
-        is_idle = findings.n_without_gain > _STALL * (self.problem.space.dim + 2)
-        is_averaging = findings.is_imprecise and can_model(self.problem)
-        return is_idle and findings.best.is_feasible and not is_averaging
 
     def has_work(self) -> bool:
         if not self._is_resting:

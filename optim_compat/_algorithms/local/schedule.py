@@ -139,8 +139,7 @@ class Schedule:
     def _turn_length(self, account: _Account) -> float:
         n = self._problem.space.dim
         if account in self._opening:
-            head_start = _HEAD_START_AMID_NOISE if self._findings.is_noisy else _HEAD_START
-            return 0 if account.stage.has_stalled() else head_start * n
+            return (_HEAD_START_AMID_NOISE if self._findings.is_noisy else _HEAD_START) * n
         return max(_SHORTEST_TURN * n, account.turn_began * math.log(2) / _TURNS_PER_DOUBLING)
 
     def _end_turn(self, account: _Account) -> None:

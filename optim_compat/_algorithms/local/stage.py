@@ -46,10 +46,6 @@ class Stage(abc.ABC):
         """Say whether it wants a turn now."""
         return True
 
-    def has_stalled(self) -> bool:
-        """Say whether it should give up what is left of a head start."""
-        return False
-
     def polish(self) -> Steps[bool]:
         """Descend from the best point, in short steps."""
         return self.descend(width=_POLISHING_WIDTH)

@@ -14,7 +14,8 @@ from .subproblem import Program, violations
 _PENALTY_MARGIN = 1.5  # times the least penalty under which the step is a gain
 _LEAST_PENALTY = 1e-3  # in changes of the value per change of a constraint
 _ACTIVE = 1e-4  # of a constraint's change over the region
-_LEAST_SCALE = 1e-6  # of the value's change over the region, for its change along the constraints
+_LEAST_SCALE = 1e-12  # of the value's change over the region, for its change along the constraints
+_STEEPEST = 100  # times that change, across the constraints; SLSQP loses the square in precision
 _FORGIVEN = 2  # errors, by which an imprecise equality may miss its limit
 
 
@@ -113,6 +114,8 @@ class Constrained(Goal):
         self._is_equality = np.arange(self.offsets.size - 1)[::-1] < self._n_equalities
         self._weights, self._penalty, self._scale = np.zeros(self.offsets.size - 1), 0.0, 0.0
         self._is_active = self._is_equality
+        self._bounds_force: tuple[Array, Region] | None = None
+        """The part of the gradient that the bounds held back in the last step."""
         linear, slopes = constraints.linear_residuals()
         self._linear, self._slopes = 1 + linear, slopes[:, space.free] * space.scale
 
@@ -143,10 +146,18 @@ class Constrained(Goal):
         return math.hypot(errors[0], self._penalty * at_limits)
 
     def program(self, models: Quadratics) -> Program:
-        sizes, scale = models.sizes(), 0.0
+        sizes = models.sizes()
         np.divide(1, sizes[1:], out=self._weights, where=(self._weights == 0) & (sizes[1:] > 0))
-        if self._is_active.any():
-            scale = max(models.summed(self.sensitivities).sizes()[0], _LEAST_SCALE * sizes[0])
+        if self._bounds_force is None:
+            return Program(models, self._n_equalities, self._weights)
+        (force, region), lagrangian = self._bounds_force, models.summed(self.sensitivities)
+        lagrangian.gradient[0] -= force @ region.axes
+        scale = max(float(lagrangian.sizes()[0]), _LEAST_SCALE * sizes[0])
+        if _STEEPEST * scale < sizes[0]:
+            # Near a solution, the slope across the active limits would swamp that along them.
+            share = _STEEPEST * scale / sizes[0]
+            blend = lagrangian.joined(models.rows(slice(1))).summed(np.array([1 - share, share]))
+            models = blend.joined(models.rows(slice(1, None)))
         return Program(models, self._n_equalities, self._weights, scale)
 
     def lagrangian(self, models: Quadratics, region: Region, z: Array) -> Quadratics:
@@ -159,6 +170,8 @@ class Constrained(Goal):
         normals = there.gradient[1:][self._is_active]
         is_free = np.append(self._is_equality[self._is_active], region.spacing[is_held] > 0)
         multipliers = balance(there.gradient[0], np.vstack([normals, held]), is_free)[0]
+        force = multipliers[len(normals) :] @ held @ region.inverse
+        self._bounds_force = None if region.integers.size else (force, region)
         self.sensitivities[1:] = 0
         self.sensitivities[1:][self._is_active] = -multipliers[: len(normals)]
         earlier = self._penalty * region.is_down_to_the_lattice  # where multipliers tell little

@@ -43,7 +43,7 @@ _NOISY_GROWTH, _NOISY_SHRINKAGE = 1.3, 0.8  # gentle, as one miss says little
 _SAMPLES_PER_VISIT = 4  # of the model's minimum, which gains too little to see, but does gain
 _IDLENESS_IF_LEVEL = 0.3  # of a point, so that the region has time to grow
 _IDLENESS_ON_THE_LATTICE = 2  # as a region of a few integer steps is soon known
-_SHRINKAGE_AT_AN_EDGE = 0.9  # gentle, as half the steps along an edge fail
+_SHRINKAGE_AT_AN_EDGE, _MISSES_AT_AN_EDGE = 0.85, 2  # in a row; half the steps along an edge fail
 
 
 class ModelSearch:
@@ -234,7 +234,8 @@ class ModelSearch:
             return True, radii[winner - 1]
         if math.isnan(gain := level - float(merits[0])):  # it has yet to come
             return True, 1.0
-        if gain == -math.inf and plan.edges.level.size:
+        if gain == -math.inf and plan.edges.level.size and self._n_misses < _MISSES_AT_AN_EDGE:
+            self._n_misses += 1
             return True, _SHRINKAGE_AT_AN_EDGE  # a failure there is as telling as a success
         ratio = (gain + error) / (plan.promise + error)
         if ratio <= _GOOD or gain < -error / 2:
@@ -253,7 +254,7 @@ class ModelSearch:
         """Sample where the data are thin, if that may help; return how to scale the region."""
         if not (is_noise_bound := self._is_noise_bound(plan)):
             if self._n_repairs >= self._n or self._geometry.is_poised():
-                self._n_repairs = self._n_misses = 0
+                self._n_repairs, self._n_misses = 0, self._n_misses * bool(self._failures)
                 return _SHRINKAGE_IF_SHORT if plan.is_short else _SHRINKAGE
             if has_sampled:
                 return 1.0

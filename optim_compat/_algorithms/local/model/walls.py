@@ -4,7 +4,6 @@ A search leaves such a wall behind by longer and longer steps, and then begins a
 and Hessians would swamp all later ones.
 """
 
-import math
 from collections import deque
 
 import numpy as np
@@ -67,10 +66,10 @@ class Walls:
         if not 2 * first < merit_of(outputs):
             return None
         self._top, step, merit = plan.models.level, point - earlier, first
-        while merit > 0:
+        while True:
             trial = self._region.snap(point + step)
             outputs = (yield from self._samples.evaluate(trial[None]))[0]
-            if not (found := float(np.fmin(merit_of(outputs), math.inf))) < merit / 2:
+            if not 0 < (found := float(merit_of(outputs))) < merit / 2:  # below 0, ratios mislead
                 break
             point, merit, step = trial, found, 2 * step
         return point if _LEFT_BEHIND * merit < first else None
