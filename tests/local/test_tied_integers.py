@@ -5,6 +5,8 @@ import pytest
 
 import optim_compat as oc
 
+pytestmark = pytest.mark.slow  # each step solves many subproblems
+
 
 @pytest.mark.parametrize("start", [3, 50, 81, 100])
 @pytest.mark.parametrize("upper", [np.inf, 64])
