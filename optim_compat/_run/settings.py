@@ -32,6 +32,7 @@ from .options import (
 # The least ratios of a positive variable's bounds at which it moves by ratio. Under inequalities a
 # short range gains too, as the products of powers that limit most designs bend less in logarithms.
 _WIDE, _WIDE_UNDER_CONSTRAINTS = 1000, 2
+_NEARLY_ZERO = 1e-8  # with an upper bound of ordinary size, such a lower one only keeps x from 0
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,10 @@ def _acts_by_ratio(space: Space, constraints: Constraints) -> Mask:
     """Say which variables, if positive, are best searched by their logarithms."""
     is_design = constraints and not constraints.equality_names
     is_wide = space.upper / (_WIDE_UNDER_CONSTRAINTS if is_design else _WIDE) >= space.lower
-    return np.asarray(is_wide & ~constraints.in_linear_rows)
+    stands_for_zero = (space.lower <= _NEARLY_ZERO) & (space.upper >= 1)
+    if space.x0 is not None:
+        stands_for_zero &= space.x0 > space.upper / _WIDE
+    return np.asarray(is_wide & ~stands_for_zero & ~constraints.in_linear_rows)
 
 
 def _refuse_unsuitable(method: type[Algorithm], space: Space, constraints: Constraints) -> None:

@@ -65,3 +65,11 @@ def test_bounds_start_tolerance_and_derivatives_stay_in_the_users_units():
     loose = oc.minimize_local(fun, start, bounds=bounds, xtol=1e-3, rng=0)
     assert loose.nfev < result.nfev
     assert loose.x == pytest.approx(result.x, abs=3e-3)
+
+
+def test_a_lower_bound_that_stands_for_zero_leaves_the_scale_linear():
+    def first_point(bounds):
+        return oc.minimize_local(lambda x: x[0], bounds=[bounds], maxfev=1).x[0]
+
+    assert first_point((1e-12, 10)) == pytest.approx(5)
+    assert first_point((1e-12, 1e-2)) == pytest.approx(1e-7)

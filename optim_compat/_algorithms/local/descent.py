@@ -57,7 +57,8 @@ class Descent:
         longest = _LONGEST_FROM_THE_START if is_first else _LONGEST_FROM_ELSEWHERE * width
         self._longest_first_step = 1.0 if problem.constraints else longest  # which upsets SLSQP
         self._rival = findings.value_to_beat
-        self._uses_model = can_model(problem) and (is_first or findings.is_scattered)
+        is_noisy = findings.is_scattered and findings.is_imprecise
+        self._uses_model = can_model(problem) and (is_first or is_noisy)
         self._secants = Secants()
         self._leader: ModelSearch | Sqp | None = None
         self._search: ModelSearch | Sqp | None = None
