@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Mask
 from .._core.checks import unmasked
+
+_NUDGE = 1e-9  # SciPy moves a guess off its bounds by less
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,32 @@ class WithArguments:
 
     def __call__(self, x: Array) -> Any:
         return self.fun(x, *self.args, **self.kwargs)
+
+
+class MaskedAtTheGuess(Exception):
+    """Some residuals, whose mask is the argument, are masked before the fit has moved."""
+
+
+@dataclass(frozen=True)
+class WithoutMissingData:
+    """Residuals, with 0 for those that are masked as they were at the `guess`.
+
+    While `missing` is None, such residuals raise `MaskedAtTheGuess`, which tells what to pass.
+    """
+
+    fun: Callable[[Array], Any]
+    guess: Array
+    missing: Mask | None = None
+
+    def __call__(self, x: Array) -> Any:
+        residuals = self.fun(x)
+        if not np.ma.is_masked(residuals):
+            return residuals
+        if self.missing is not None:
+            return np.where(residuals.mask & self.missing, 0.0, unmasked(residuals))
+        if residuals.count() and np.allclose(x, self.guess, _NUDGE, _NUDGE):
+            raise MaskedAtTheGuess(residuals.mask)
+        return residuals
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,20 @@ def test_a_masked_residual_is_no_value():
     np.testing.assert_allclose(result.x, plain.x, 1e-6)
 
 
+@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (1, 9)])
+def test_residuals_that_are_masked_at_the_guess_are_missing_data(bounds):
+    is_bad = np.arange(T.size) % 7 == 3
+    y, calls = np.ma.array(np.where(is_bad, -999, 2 * T + 3), mask=is_bad), []
+
+    def residuals(p):
+        calls.append(p)
+        return p[0] * T + p[1] - y
+
+    result = oc.least_squares(residuals, [1, 1], bounds=bounds, rng=0)
+    np.testing.assert_allclose(result.x, [2, 3], 1e-6)
+    assert result.ncalls == len(calls)
+
+
 def test_masked_data_are_left_out():
     is_bad = np.arange(T.size) % 7 == 3
     found = oc.curve_fit(decay, T, np.ma.array(np.where(is_bad, -999, Y), mask=is_bad))

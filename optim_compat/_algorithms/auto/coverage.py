@@ -62,7 +62,9 @@ class _Lattice:
             upper = np.where(has_range, space.unit_upper, upper)
             corners = space.to_user(np.array([lower, upper]))
             self._window = Space(corners.T, integrality=space.integrality)
-            self._window.use_logarithms(space.with_fixed(1.0 * space.logarithmic[None], 0)[0] > 0)
+            is_logarithmic = space.free.copy()
+            is_logarithmic[space.free] = space.logarithmic
+            self._window.use_logarithms(is_logarithmic)
         self._finest = (space.tolerance(0.0) / (upper - lower))[self._window.free[space.free]]
         self._tolerance = _FIRST_TOLERANCE
         self._take(self._new_search())

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..._core import checks
-from ..._core.arrays import Array
+from ..._core.arrays import Array, Mask
 from ..._fitting.local_fit import FitProblem
-from ..._fitting.residuals import WithArguments
+from ..._fitting.residuals import MaskedAtTheGuess, WithArguments, WithoutMissingData
 from ..._fitting.solvers import LeastSquares
 from ..._fitting.starts import Prior
 from .fitting import Counted, as_numbers, fit, read_cap, read_fit_options, read_sides
@@ -123,7 +123,20 @@ def least_squares(
             if isinstance(each, list) or hasattr(each, "__array__")
         ]
         prior = Prior(guess, lower, upper, _find_abscissae(arrays), is_inferred=True)
-        result, fits, *_ = fit(FitProblem(residuals, solver, prior, data=arrays), ours)
+
+        def fit_without(missing: Mask | None) -> Any:
+            kept = WithoutMissingData(residuals, guess, missing)
+            return fit(FitProblem(kept, solver, prior, data=arrays), ours)
+
+        try:
+            result, fits, *_ = fit_without(None)
+        except MaskedAtTheGuess as masked:
+            if max_calls is not None:
+                raise ValueError(
+                    "fun returns masked residuals at x0. With max_calls, leave missing data out."
+                ) from None
+            result, fits, *_ = fit_without(masked.args[0])
+            result.ncalls += 1
     result.xl = np.array([each.x for each in fits])
     result.funl = np.array([each.cost for each in fits])
     return result
