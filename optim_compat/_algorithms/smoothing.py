@@ -24,6 +24,7 @@ _MISFIT = 0.02  # of a value's excess: what no model of this kind is expected to
 _FIRST_PASSES, _LATER_PASSES = 10, 2  # of the estimation of the variances
 _LEAST_VARIANCE, _GREATEST_VARIANCE = 1e-8, 1e4  # in squares of the typical excess
 _CAUTION = 1.0  # standard errors, which keep the minimum where the data vouch for it
+_LEAST_MOMENT = 0.3  # of the first points in a variable, in squares of their width
 _ROUNDNESS = 1e-6  # added to the correlations of the first points, which may lie in a plane
 _MOST_OVERRULED = 4.5  # deviations of the noise, by which an estimate may differ from its value
 _WIDEST, _WIDEST_IF_OPEN = 0.3, 0.5  # a region, in ranges or in sizes of a variable with no effect
@@ -61,10 +62,14 @@ class Smoother:
         best = np.argsort(values)[: max(3 * centre.size, len(values) // 3)]
         offsets = points[best] - centre
         widths = np.maximum(np.quantile(np.abs(offsets), 0.8, axis=0), least)
+        # The better points may all lie on a bound, and then only the others show the slope off it.
+        for i in np.flatnonzero(_distances_to_bounds(space, centre) <= widths):
+            if (away := np.abs(points[:, i] - centre[i])).max() > _REACH * widths[i]:
+                widths[i] = np.median(away[away > _REACH * widths[i]]) / _REACH
         offsets = offsets / widths
         offsets /= np.maximum(np.sqrt((offsets**2).mean(axis=1, keepdims=True)) / 2, 1)
         moments = offsets.T @ offsets / len(best)
-        moments += np.diag(np.maximum(1 / len(best) - moments.diagonal(), _ROUNDNESS))
+        moments += np.diag(np.maximum(_LEAST_MOMENT - moments.diagonal(), _ROUNDNESS))
         return cls(centre, np.linalg.cholesky(moments).T * widths)
 
     @property
@@ -248,6 +253,10 @@ def _descend(
     bounds, options = Bounds(lower, upper), {"maxfun": 15}
     z = minimize(with_slopes, steps[0], jac=True, bounds=bounds, options=options).x
     return start + np.nan_to_num(z) @ axes
+
+
+def _distances_to_bounds(space: Space, point: Array) -> Array:
+    return np.minimum(point - space.unit_lower, space.unit_upper - point)
 
 
 def _least_widths(space: Space, centre: Array) -> Array:

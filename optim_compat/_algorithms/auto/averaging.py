@@ -15,12 +15,12 @@ from ..solution import Solution
 _MOST_VARIABLES = 100
 # How many deviations of the noise the samples lie above the minimum. Higher ones show more of the
 # slope, so the height rises while the fit misses by little more than repeats of a point differ.
-_FIRST_HEIGHT, _HEIGHTS, _FASTEST_RISE = 3.0, (1.5, 40.0), 1.25
+_FIRST_HEIGHT, _HEIGHTS, _FASTEST_RISE = 10.0, (1.5, 40.0), 1.5
 _ALLOWED_MISS = 1.3
 _REPEATED_SHARE, _PAIRS_KEPT = 0.1, 60
 _CANDIDATES, _CANDIDATES_PER_VARIABLE = 200, 15
 _EFFECTIVE_SHARE = 0.5  # of the candidates, which must keep their weight in one update
-_UPDATES_PER_FIT = 2
+_UPDATES_PER_FIT = 3
 _CAUTION = 0.3  # standard errors; less than for an answer, as the samples will check the place
 _OUTSIDE = 1.0  # temperatures per squared width beyond a bound, which hold the distribution inside
 _LEAST_VARIANCE = 0.01  # added in an update, which few candidates may have survived

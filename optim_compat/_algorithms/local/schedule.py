@@ -14,7 +14,7 @@ from .stage import Stage
 
 # The lengths of turns, in points per variable. Later ones grow with the run, as changing stages
 # costs time and gains nothing once each has had many.
-_HEAD_START, _HEAD_START_AMID_NOISE = 100, 12
+_HEAD_START, _HEAD_START_AMID_NOISE = 100, 30
 _SHORTEST_TURN = 5
 _TURNS_PER_DOUBLING = 14
 _DISCOUNT = 0.25  # on the cost of a turn that improved the best value

@@ -39,8 +39,9 @@ def minimize_auto(
     stages : str or sequence of str, optional
         Which of "sqp" (all descents), "lines", "evolution" and "direct" take part; all by default.
     noisy : bool, optional
-        True says that the same point gives different values. ``x`` is then the evaluated point
-        with the best estimate, and ``fun`` is that estimate. The search copes with noise anyway.
+        True says that the same point gives different values. Points may then be evaluated more
+        than once, and the last calls select ``x`` and measure it. ``fun`` is an estimate of its
+        true value, with the standard error ``fun_error``.
     **options
         The `CommonOptions`. `xtol` is 1e-12 of each variable's range or size by default.
 
