@@ -49,8 +49,8 @@ def ours(fun, x0, budget, seed, method):
     return result.x, result.fun, result.get("fun_error", np.nan)
 
 
-def spsa(fun, x0, budget, seed, a=1.0, c=0.2):
-    """Spall's simultaneous perturbation (1998), with his exponents, and gains tuned here."""
+def spsa(fun, x0, budget, seed, a=1.0, c=0.4):
+    """Spall's simultaneous perturbation (1998), with his exponents, and gains tuned to the circuit."""
     rng, x, n_steps = np.random.default_rng(seed), x0.copy(), budget // 2
     for k in range(1, n_steps + 1):
         step = c / k**0.101 * rng.choice([-1.0, 1.0], x.size)
@@ -71,6 +71,7 @@ SOLVERS = {
     "auto": functools.partial(ours, method="auto"),
     "local": functools.partial(ours, method="local"),
     "SPSA": spsa,
+    "SPSA-short": functools.partial(spsa, c=0.2),
     "pycma": pycma,
 }
 CASES = {"circuit": (circuit_case, "SPSA"), "rosenbrock": (rosenbrock_case, "pycma")}

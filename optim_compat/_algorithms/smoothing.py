@@ -17,7 +17,7 @@ from .._core.space import Space
 _MOST_POINTS = 4000  # the nearest; a fit's time is in proportion
 _MOST_WITH_PRODUCTS = 20  # variables; more have too many products to estimate
 _MOST_KNOTS, _KERNEL_LENGTH = 100, 1.0  # of the Gaussian kernel that corrects the quadratic
-_INNER = 0.7
+_INNER = 0.7  # the points within it matter most to the place of the minimum
 _REACH = 3  # beyond it a point says little, and is no knot
 _OUTLIER = 100  # typical excesses over the least value; a greater one is a penalty or a wall
 _MISFIT = 0.02  # of a value's excess: what no model of this kind is expected to explain
