@@ -6,11 +6,22 @@ python -m examples.benchmarks.noise [circuit] [rosenbrock] [--seeds 8] [--solver
 import argparse
 import functools
 import time
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import rosen
 
 import optim_compat as oc
+
+Array: TypeAlias = NDArray[np.float64]
+Function: TypeAlias = Callable[[Array], float]
+Case: TypeAlias = tuple[Function, Function, Array, int]
+"""The true function, the noisy one, the start, and the budget."""
+Answer: TypeAlias = tuple[Array, float, float]
+"""A solver's point, and its estimate of the value there with the error of that, or NaNs."""
+Solver: TypeAlias = Callable[[Function, Array, int, int], Answer]
 
 N_QUBITS, N_LAYERS, SHOT_NOISE = 4, 3, 0.14
 STATES = np.arange(2**N_QUBITS)
@@ -24,7 +35,7 @@ HAMILTONIAN = -np.diag(((-1.0) ** (BITS[:, :-1] ^ BITS[:, 1:])).sum(axis=1)) - (
 GROUND_ENERGY = np.linalg.eigvalsh(HAMILTONIAN)[0]
 
 
-def circuit(angles):
+def circuit(angles: Array) -> float:
     """Return the energy above the ground state, after Y rotations with controlled Zs between."""
     state = np.eye(STATES.size)[0]
     for layer, halves in enumerate(np.reshape(angles, (N_LAYERS, N_QUBITS)) / 2):
@@ -34,22 +45,23 @@ def circuit(angles):
     return float(state @ HAMILTONIAN @ state - GROUND_ENERGY)
 
 
-def circuit_case(rng):
-    """Return the true function, the noisy one, the start, and the budget."""
+def circuit_case(rng: np.random.Generator) -> Case:
     x0 = rng.uniform(-np.pi, np.pi, N_QUBITS * N_LAYERS)
     return circuit, lambda x: circuit(x) + SHOT_NOISE * rng.normal(), x0, 1200
 
 
-def rosenbrock_case(rng):
+def rosenbrock_case(rng: np.random.Generator) -> Case:
     return rosen, lambda x: rosen(x) + rng.uniform(-0.5, 0.5), np.full(4, -1.0), 3000
 
 
-def ours(fun, x0, budget, seed, method):
+def ours(fun: Function, x0: Array, budget: int, seed: int, method: str) -> Answer:
     result = oc.minimize(fun, x0, method=method, noisy=True, maxfev=budget, rng=seed)
     return result.x, result.fun, result.get("fun_error", np.nan)
 
 
-def spsa(fun, x0, budget, seed, a=1.0, c=0.4):
+def spsa(
+    fun: Function, x0: Array, budget: int, seed: int, a: float = 1.0, c: float = 0.4
+) -> Answer:
     """Spall's simultaneous perturbation (1998), with his exponents, and gains tuned to the circuit."""
     rng, x, n_steps = np.random.default_rng(seed), x0.copy(), budget // 2
     for k in range(1, n_steps + 1):
@@ -58,7 +70,7 @@ def spsa(fun, x0, budget, seed, a=1.0, c=0.4):
     return x, np.nan, np.nan
 
 
-def pycma(fun, x0, budget, seed):
+def pycma(fun: Function, x0: Array, budget: int, seed: int) -> Answer:
     """CMA-ES with its noise handler. The answer is the mean of its distribution."""
     import cma
 
@@ -67,7 +79,7 @@ def pycma(fun, x0, budget, seed):
     return strategy.result.xfavorite, np.nan, np.nan
 
 
-SOLVERS = {
+SOLVERS: dict[str, Solver] = {
     "auto": functools.partial(ours, method="auto"),
     "local": functools.partial(ours, method="local"),
     "SPSA": spsa,
@@ -77,7 +89,9 @@ SOLVERS = {
 CASES = {"circuit": (circuit_case, "SPSA"), "rosenbrock": (rosenbrock_case, "pycma")}
 
 
-def run(case, solver, seed, share=1.0):
+def run(
+    case: Callable[[np.random.Generator], Case], solver: Solver, seed: int, share: float = 1.0
+) -> tuple[float, ...]:
     """Return the true value at the answer, the reported value, its error, and the seconds."""
     true, fun, x0, budget = case(np.random.default_rng([seed, 1]))
     began = time.process_time()
@@ -85,7 +99,7 @@ def run(case, solver, seed, share=1.0):
     return true(x), value, error, time.process_time() - began
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--seeds", type=int, default=8)

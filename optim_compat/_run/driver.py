@@ -204,7 +204,7 @@ class Driver:
 
         It uses none of `max_time`, and is not cut short by a `maxfev` that has been lowered since.
         """
-        maxfev = self._maxfev
+        maxfev = self._budget
         self._deadline, self.replaying = math.inf, True
         self._set_budget(max(maxfev, n_points))
         if self.algorithm.overlaps:  # it may have asked for more than it got
@@ -270,7 +270,8 @@ class Driver:
 
     def _set_budget(self, maxfev: float) -> None:
         self._n_reserved = calls_to_select(maxfev, self.settings) if self.algorithm.is_noisy else 0
-        self._maxfev = self._budget = maxfev
+        self._budget: float = maxfev
+        self._maxfev: float = maxfev  # the same, but for the replay of an asynchronous run
         self._n_to_search = maxfev - self._n_reserved
 
     def _problem(self) -> Problem:

@@ -24,7 +24,7 @@ _FEWEST_FOR_A_RACE = 6  # calls: two for each of two candidates, and two for the
 _HEAD_START = 1.5
 _MARGINS = (1.2, 0.5, 3)  # deviations of noisy outputs, by which some rivals keep their limits
 _FAR_FROM_A_LIMIT = 100  # ranges of a few repeats, which may be close by chance
-_LUCK = 2  # standard errors by which the least of many estimates tends to be too low
+_OPTIMISM = 2  # standard errors by which the least of many estimates tends to be too low
 _CONFIDENCE = 0.95  # the quantile at which Student's t widens an error that rests on few values
 
 
@@ -65,7 +65,7 @@ class Ranking:
     def best_first(self, by_value: bool = False) -> Indices:
         """Return the places of the feasible points, by cautious estimates or by their values."""
         fun, errors = self.estimates.fun, np.nan_to_num(self.estimates.errors)
-        order = np.argsort(self.known.fun if by_value else fun + _LUCK * errors, kind="stable")
+        order = np.argsort(self.known.fun if by_value else fun + _OPTIMISM * errors, kind="stable")
         return order[self._is_feasible[order]]
 
     def choice(self, row: int | None = None) -> Choice | None:
@@ -73,7 +73,7 @@ class Ranking:
         fun, errors, noise, _ = self.estimates
         if row is None and (order := self.best_first()).size:
             best = order[0]
-            return Choice(int(self.rows[best]), float(fun[best]), _LUCK * errors[best], noise)
+            return Choice(int(self.rows[best]), float(fun[best]), _OPTIMISM * errors[best], noise)
         for place in np.flatnonzero(self.rows == row):
             value = float(self.known.fun[place])
             return Choice(row, value, math.hypot(noise, value - fun[place]), noise)
@@ -186,7 +186,7 @@ class Selection:
         points, margins = self._ranking.points, []
         spreads = np.ptp([each.inequalities for each in outputs], axis=0)
         slack = self._ranking.known.inequalities.T[-spreads.size :]
-        for limit in np.flatnonzero(spreads):
+        for limit in np.flatnonzero(spreads).tolist():
             if slack[limit, place] < _FAR_FROM_A_LIMIT * spreads[limit]:
                 values, distances = slack[limit].copy(), np.abs(slack[limit])
                 is_near = distances <= np.nanmedian(distances)

@@ -27,7 +27,7 @@ _LEAST_VARIANCE = 0.01  # added in an update, which few candidates may have surv
 _GROWTH = 0.04  # of the points so far, in one generation, so that fits stay few
 _STALL = 2  # points per variable without a gain, after which noise may be what hinders descents
 _POINTS_TO_SETTLE = 8  # per variable
-_LUCK, _DOUBT = 5, 2  # errors by which a value, or an estimate, elsewhere must be lower
+_ERRORS_OF_A_VALUE, _ERRORS_OF_AN_ESTIMATE = 5, 2  # by which one elsewhere must be lower
 
 
 class Averaging(Stage):
@@ -99,9 +99,9 @@ class Averaging(Stage):
         """Return the point at which to start anew, if there is one."""
         lead, best = self.findings.lead(), self.findings.best
         noise = self.findings.noise if self._smoother is None else self._smoother.noise
-        bounds = [(best.fun + _LUCK * noise, best)]
+        bounds = [(best.fun + _ERRORS_OF_A_VALUE * noise, best)]
         if lead is not None and lead[1].is_estimate:
-            bounds.append((lead[1].fun + _DOUBT * lead[1].doubt, lead[1]))
+            bounds.append((lead[1].fun + _ERRORS_OF_AN_ESTIMATE * lead[1].doubt, lead[1]))
         bound, found = min(bounds, key=lambda pair: pair[0])
         if self._smoother is None:
             return found
@@ -136,7 +136,7 @@ class Averaging(Stage):
             shift = weights @ z
             # Taken about the old centre, as in CMA-ES, they lengthen the region along a slope.
             moments = z.T * weights @ z + _LEAST_VARIANCE * np.eye(n)
-            smoother.move(shift, np.linalg.cholesky(moments).T, space)
+            smoother.move(shift, np.asarray(np.linalg.cholesky(moments).T), space)
         self._n_without_gain += size
         if self._level < self._level_at_last_gain - noise:
             self._level_at_last_gain, self._n_without_gain = self._level, 0
