@@ -62,7 +62,7 @@ def ours(fun: Function, x0: Array, budget: int, seed: int, method: str) -> Answe
 def spsa(
     fun: Function, x0: Array, budget: int, seed: int, a: float = 1.0, c: float = 0.4
 ) -> Answer:
-    """Spall's simultaneous perturbation (1998), with his exponents, and gains tuned to the circuit."""
+    """Spall's simultaneous perturbation (1998), with gains tuned to the circuit."""
     rng, x, n_steps = np.random.default_rng(seed), x0.copy(), budget // 2
     for k in range(1, n_steps + 1):
         step = c / k**0.101 * rng.choice([-1.0, 1.0], x.size)

@@ -135,8 +135,9 @@ class Descending(Algorithm):
         return residuals, np.arange(residuals.size) >= reply.inequalities.size
 
     def _is_feasible_only_within_noise(self) -> bool:
-        best = self.findings.best
-        return best.is_feasible and bool(self.problem.recall(best.point[None]).violation.any())
+        if not (self.problem.constraints.equality_names and self.findings.best.is_feasible):
+            return False
+        return bool(self.problem.recall(self.findings.best.point[None]).violation.any())
 
     def _lead_at_the_best(self) -> tuple[Followed, Solution] | None:
         """Return the leading descent and its point, unless something else is clearly better."""
