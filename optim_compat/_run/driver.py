@@ -22,7 +22,7 @@ from .._core.algorithm import (
 )
 from .._core.arrays import Array
 from .._core.blas import with_one_blas_thread
-from .._core.record import (
+from .._core.evaluation_log import (
     EVALUATED,
     PENDING,
     SKIPPED,

@@ -14,7 +14,7 @@ from scipy.optimize import OptimizeResult
 from .._algorithms import find_method
 from .._core import checks
 from .._core.arrays import Array
-from .._core.record import (
+from .._core.evaluation_log import (
     PENDING,
     SKIPPED,
     Key,

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Array
-from .._core.record import Key, Record, StoredRecord
+from .._core.evaluation_log import Key, Record, StoredRecord
 from .._evaluation.engine import Unfinished
 from .._evaluation.objective import Outcome, WithTruthValues
 from .settings import Settings

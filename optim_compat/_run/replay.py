@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from .._core.record import PENDING, StoredRecord, keys_of, repeat_of
+from .._core.evaluation_log import PENDING, StoredRecord, keys_of, repeat_of
 from .._storage.checkpoint import Checkpoint
 from .driver import Driver
 from .settings import Settings

@@ -9,8 +9,7 @@ import numpy as np
 from .._core.algorithm import Need, Reply
 from .._core.arrays import Array
 from .._core.constraints import Residuals
-from .._core.interrupts import pass_on_interrupt
-from .._core.record import (
+from .._core.evaluation_log import (
     EVALUATED,
     GIVEN,
     PENDING,
@@ -21,6 +20,7 @@ from .._core.record import (
     keys_of,
     points_of,
 )
+from .._core.interrupts import pass_on_interrupt
 from .._evaluation.objective import read_gradient
 from .._storage.warm_start import KnownPoints
 from .settings import Settings

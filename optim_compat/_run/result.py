@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._core.constraints import Residuals
-from .._core.record import EVALUATED, GIVEN, SKIPPED, Record, point_of
+from .._core.evaluation_log import EVALUATED, GIVEN, SKIPPED, Record, point_of
 from .._core.records import Stages
 from .._core.stops import RUNAWAY, Status, Stop
 from .driver import Driver

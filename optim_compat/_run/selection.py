@@ -12,8 +12,8 @@ from .._core.algorithm import Algorithm, Estimates
 from .._core.arrays import Array, Indices
 from .._core.blas import with_one_blas_thread
 from .._core.constraints import Residuals
+from .._core.evaluation_log import EVALUATED, GIVEN, Key, Record, first_key, repeat_key, repeat_of
 from .._core.ordering import Rank, rank
-from .._core.record import EVALUATED, GIVEN, Key, Record, first_key, repeat_key, repeat_of
 from .replies import Replies
 from .settings import Settings
 

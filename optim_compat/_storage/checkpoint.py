@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .._core import checks
-from .._core.record import Key, StoredRecord, point_of, repeat_of
+from .._core.evaluation_log import Key, StoredRecord, point_of, repeat_of
 from .checkpoint_format import FIRST_FIELD, StoredRun, Subject, header_line, read_run
 from .json_lines import JsonLinesFile, line_of
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.constraints import Constraints
-from .._core.record import Key, StoredRecord, keys_of, repeat_key
+from .._core.evaluation_log import Key, StoredRecord, keys_of, repeat_key
 from .._core.space import Space
 from .._core.versions import check_format
 from .json_lines import MALFORMED, line_of, parse

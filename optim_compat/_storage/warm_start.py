@@ -8,7 +8,7 @@ import numpy as np
 from .._core import checks
 from .._core.arrays import Array, Indices, Mask
 from .._core.constraints import Constraints
-from .._core.record import keys_of
+from .._core.evaluation_log import keys_of
 from .._core.records import History
 from .._core.space import Space
 

@@ -9,8 +9,8 @@ from scipy.optimize import OptimizeResult
 from ..._algorithms.auto import Auto
 from ..._core.algorithm import Problem, Request, Steps, answered
 from ..._core.arrays import Array
+from ..._core.evaluation_log import EVALUATED, GIVEN, PENDING, Record, keys_of, points_of
 from ..._core.ordering import best_first
-from ..._core.record import EVALUATED, GIVEN, PENDING, Record, keys_of, points_of
 from ..._core.stops import Stop
 
 
