@@ -97,6 +97,7 @@ class Driver:
         self._known_in_a_row = 0
         self._deadline = math.inf
         self._turns = Turns()
+        self._budget = self._maxfev = math.inf  # they differ in the replay of an asynchronous run
         self._selection: Selection | None = None
         self._end_of_search: Stop | None = None
 
@@ -270,8 +271,7 @@ class Driver:
 
     def _set_budget(self, maxfev: float) -> None:
         self._n_reserved = calls_to_select(maxfev, self.settings) if self.algorithm.is_noisy else 0
-        self._budget: float = maxfev
-        self._maxfev: float = maxfev  # the same, but for the replay of an asynchronous run
+        self._budget = self._maxfev = maxfev
         self._n_to_search = maxfev - self._n_reserved
 
     def _problem(self) -> Problem:
