@@ -53,7 +53,10 @@ def test_function_and_method_agree_on_their_own_options(method):
     declared = defaults(getattr(oc, f"minimize_{method}"))
     for name in ("bounds", "constraints", "callback", "keep_history"):
         declared.pop(name, None)
-    assert declared == defaults(find_method(method))
+    inherited = {}
+    for kind in reversed(find_method(method).__mro__[:-1]):
+        inherited |= defaults(kind)
+    assert declared == inherited
 
 
 def test_run_depends_on_neither_budget_nor_global_state(minimize, budget, monkeypatch):

@@ -233,4 +233,7 @@ class Descent:
 
     def _should_end(self, best: Solution) -> bool:
         self._findings.note_noise(best)
+        search, trails = self._search, not (self._is_new or best.fun < self._rival)
+        if trails and isinstance(search, ModelSearch) and search.is_down_to_the_lattice():
+            return True
         return self._is_known(best) or self._is_crawling()

@@ -111,6 +111,10 @@ class ModelSearch:
     def is_nearly_there(self) -> bool:
         return self._has_opened and self._convergence.is_nearly_there()
 
+    def is_down_to_the_lattice(self) -> bool:
+        """Say whether only the slow search among neighbouring integers is left."""
+        return self._region.is_down_to_the_lattice
+
     def is_crawling(self) -> bool:
         return self._has_opened and not self.moves_integers and self._convergence.is_crawling()
 
@@ -188,6 +192,8 @@ class ModelSearch:
                 plan = plan._replace(error=self._error(plan.models.level))
             factor *= yield from self._recover(plan, has_sampled)
         n_points = max(self._samples.n_asked - n_asked, 1)
+        if self._region.is_down_to_the_lattice and self._samples.n_asked == n_asked:
+            self._convergence.n_idle = math.inf  # the same models would offer nothing new
         if self._convergence.sees_only_noise(plan.error) and not self._failures:
             factor = _GROWTH
             self._convergence.n_idle += _IDLENESS_IF_LEVEL * n_points

@@ -15,9 +15,13 @@ from .subproblem import Program, constrained_minimum, minimum_in_ball, violation
 
 _LEAST_ROOM = 0.5  # radii that the other variables keep, however far integers were rounded
 _WHOLE = 1e-7  # steps from a whole number, or radii from a bound, that count as none
+_ROUNDING = 1e-14  # in unit coordinates
 _MET = 1e-4  # of a constraint's change over the region
-_MOST_TO_BRANCH = 8  # integers; while there are more, those nearest to whole are simply rounded
+# While more integers are free, those nearest to whole are simply rounded. In a wide region the
+# models err by more than a rounding does.
+_MOST_TO_BRANCH, _MOST_TO_BRANCH_IF_WIDE = 8, 2
 _FURTHER = 6  # radii that the other variables may go, to meet the constraints after a rounding
+_COARSE = 0.3  # of the region; rounding a shorter step cannot need more room
 _MOST_NODES = 24  # subproblems, after which no new dive begins
 
 
@@ -54,12 +58,20 @@ def best_step(
         length(violations(level, program.n_equalities) * program.weights) <= _MET * unit
     )
 
+    is_coarse = region.spacing > _COARSE * region.extent
+
     def solve(is_fixed: Mask, at: Array, reach: float) -> _Node:
         point = _relaxed(program, region, edges, reach, is_fixed, at)
         found = program.functions.at(region.locate(point))
         missed = length(violations(found[1:], program.n_equalities) * program.weights)
         missed *= missed > _MET * unit
-        if missed and may_go_further and reach == radius and not is_fixed.all():
+        if (
+            missed
+            and may_go_further
+            and is_coarse[is_fixed].any()
+            and reach == radius
+            and not is_fixed.all()
+        ):
             further = solve(is_fixed, at, _FURTHER * radius)
             if not further.missed:
                 return further
@@ -70,7 +82,10 @@ def best_step(
     while heap and (best is None or (heap[0] < best and next(ages) < most)):
         node = heapq.heappop(heap)
         while branches := _branches(node, region, is_wanted):
-            node, *others = sorted(solve(*branch, node.radius) for branch in branches)
+            children = [solve(*branches[0], node.radius)]
+            if most or children[0].missed:  # on a fine lattice, the nearest value will do
+                children += [solve(*branch, node.radius) for branch in branches[1:]]
+            node, *others = sorted(children)
             for other in others:
                 heapq.heappush(heap, other)
         if is_wanted(region.snap(node.point)):
@@ -90,8 +105,9 @@ def _branches(
     if not free.size or (is_whole and is_wanted(nearest)):
         return []
     order = np.abs(offsets).argsort()
-    if free.size > _MOST_TO_BRANCH:
-        is_fixed[free[order[: free.size - max(free.size // 2, _MOST_TO_BRANCH)]]] = True
+    most = _MOST_TO_BRANCH if region.is_down_to_the_lattice else _MOST_TO_BRANCH_IF_WIDE
+    if free.size > most:
+        is_fixed[free[order[: free.size - max(free.size // 2, most)]]] = True
         return [(is_fixed, nearest)]
     is_fixed[axis := free[order[-1]]] = True
     move = region.spacing * (np.arange(nearest.size) == axis)
@@ -122,7 +138,9 @@ def _relaxed(
     z = z + constrained_minimum(program, planes, math.sqrt(radius**2 - z @ z)) @ free
     point = region.centre + region.axes @ z
     for bound, side in ((region.lower, 1), (region.upper, -1)):  # SLSQP ends a rounding away
-        point = np.where(side * (point - bound) < _WHOLE * radius * region.extent, bound, point)
+        point = np.where(
+            side * (point - bound) < _WHOLE * radius * region.extent + _ROUNDING, bound, point
+        )
     return np.where(is_fixed, at, point)
 
 

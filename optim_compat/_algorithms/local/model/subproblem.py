@@ -86,6 +86,8 @@ def constrained_minimum(program: Program, planes: Quadratics, radius: float) -> 
     weights = program.weights[matters[1:]] * sizes[matters]
     z = _towards_limits(limits, n_equalities, weights, planes)
     left = violations(limits.at(z), n_equalities)
+    if gradient.shape[1] == 1 and left.any():  # no direction is left for the objective
+        return radius * z
     if length(left) > _MET_OF_THE_CHANGE * length(violations(limits.level, n_equalities)):
         # An equality that is missed may be anywhere between that and its limit.
         limits, split = limits._replace(level=limits.level - left), left.size - n_equalities
