@@ -37,7 +37,7 @@ class Failure(NamedTuple):
 
 KNOWN_FAILURE = Failure(None)
 """Stands for any failure that a descent has already counted."""
-Outcome: TypeAlias = Array | Failure | Unfinished
+CallOutcome: TypeAlias = Array | Failure | Unfinished
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Attempt:
     limiter: TimeLimiter | None = None
     """Makes the time limit cheap, if the calls are made in this process."""
 
-    def __call__(self, point: Point) -> Outcome:
+    def __call__(self, point: Point) -> CallOutcome:
         try:
             return np.array(self.call(*point), ndmin=1)
         except Exception as error:

@@ -11,7 +11,7 @@ from .._core.arrays import Array
 from .._core.versions import check_format
 from .._storage.fingerprint import fingerprint
 from .._storage.json_lines import MALFORMED, JsonLinesFile, line_of, parse
-from .attempt import Failure, Outcome
+from .attempt import CallOutcome, Failure
 from .fit import REPORTED, Fit
 from .local_fit import FitProblem
 
@@ -169,7 +169,7 @@ class CallLog(_Log):
     unit = "call"
 
     def __init__(self, *settings: Any) -> None:
-        self.outcomes: dict[bytes, Outcome] = {}
+        self.outcomes: dict[bytes, CallOutcome] = {}
         self.best: tuple[Array, Array] | None = None
         self._least = math.inf
         super().__init__(*settings)

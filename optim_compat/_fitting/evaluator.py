@@ -14,7 +14,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._evaluation.engine import Engine
 from .._evaluation.time_limit import TimeLimiter
-from .attempt import KNOWN_FAILURE, Outcome, Point
+from .attempt import KNOWN_FAILURE, CallOutcome, Point
 
 _BYTES_KEPT = 2**24
 _BYTES_PER_ENTRY = 300  # Python's own
@@ -54,13 +54,13 @@ class Evaluator:
     def __init__(self, deadline: float, max_calls: float) -> None:
         self.deadline, self.max_calls, self.ncalls = deadline, max_calls, 0
         self.limiter, self.seconds_per_call = TimeLimiter(), math.inf
-        self.stored: dict[bytes, Outcome] = {}
+        self.stored: dict[bytes, CallOutcome] = {}
         self.store: Callable[[Array, Array | str], None] = lambda x, outcome: None
         self.before_calling: Callable[[], None] = lambda: None
         self.batch_size = 1
         self._durations: deque[float] = deque(maxlen=1000)
         self._cache = _Cache()
-        self._delivered: deque[tuple[bytes, Outcome]] = deque()
+        self._delivered: deque[tuple[bytes, CallOutcome]] = deque()
         self._events: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self._mailboxes: dict[int, SimpleQueue[Any]] = {}
         self._running: int | None = None  # the index of the descent whose thread has the turn
@@ -84,7 +84,7 @@ class Evaluator:
             _SHORTEST_LIMIT, _TIMES_THE_MEDIAN * median, _TIMES_THE_SLOWEST * slowest
         )
 
-    def deliver(self, ticket: tuple[bytes, Array], outcome: Outcome) -> bool:
+    def deliver(self, ticket: tuple[bytes, Array], outcome: CallOutcome) -> bool:
         """Take an outcome from the engine."""
         self.ncalls += 1
         self._delivered.append((ticket[0], outcome))
@@ -92,7 +92,7 @@ class Evaluator:
             self.store(ticket[1], outcome)
         return True
 
-    def evaluate(self, points: list[Array]) -> list[Outcome]:
+    def evaluate(self, points: list[Array]) -> list[CallOutcome]:
         """Return the outcomes at points, or at as many of the first as ``max_calls`` allows."""
         if self._running is not None:
             return [self._ask(self._running, x) for x in points]
@@ -157,7 +157,7 @@ class Evaluator:
         for mailbox in self._mailboxes.values():
             mailbox.put(None)
 
-    def _replay(self, points: list[Array]) -> dict[bytes, Outcome]:
+    def _replay(self, points: list[Array]) -> dict[bytes, CallOutcome]:
         """Return the stored outcomes at points, counting each as a call.
 
         If a point is new, this run has parted from the stored one, and all its calls count.
@@ -170,7 +170,7 @@ class Evaluator:
                 outcomes[key] = self._cache.add(key, self.stored.pop(key))
         return outcomes
 
-    def _ask(self, index: int, x: Array) -> Outcome:
+    def _ask(self, index: int, x: Array) -> CallOutcome:
         """Hand the turn back to the caller's thread until a point has its outcome."""
         if (outcome := self._cache.get(x.tobytes())) is None:
             self._events.put(("asks", x))
@@ -208,13 +208,13 @@ class _Cache:
         self._residuals: OrderedDict[bytes, np.ndarray] = OrderedDict()
         self._n_bytes = 0
 
-    def get(self, key: bytes) -> Outcome | None:
+    def get(self, key: bytes) -> CallOutcome | None:
         if key in self._residuals:
             self._residuals.move_to_end(key)
             return self._residuals[key]
         return KNOWN_FAILURE if key in self._failures else None
 
-    def add(self, key: bytes, outcome: Outcome) -> Outcome:
+    def add(self, key: bytes, outcome: CallOutcome) -> CallOutcome:
         if not isinstance(outcome, np.ndarray):
             self._failures.add(key)
             return outcome

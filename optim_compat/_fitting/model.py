@@ -12,7 +12,7 @@ from .._core import checks
 from .._core.arrays import Array
 from .._core.interrupts import is_interrupt
 from .._evaluation.engine import Unfinished
-from .attempt import Attempt, Failure, Outcome, Stuck
+from .attempt import Attempt, CallOutcome, Failure, Stuck
 from .evaluator import Evaluator, LimitReached
 from .loss import Loss
 
@@ -102,7 +102,7 @@ class Model:
 
         return guarded
 
-    def _read(self, x: Array, outcome: Outcome) -> Array:
+    def _read(self, x: Array, outcome: CallOutcome) -> Array:
         if not isinstance(outcome, np.ndarray):
             self._read_failure(x, outcome)
         elif x.dtype.kind == "c":  # as with jac="cs"

@@ -14,7 +14,7 @@ from .._core.arrays import Array
 from .._core.interrupts import note_what_is_kept
 from .._evaluation.engine import Job
 from .._evaluation.workers import Workers, start_engine
-from .attempt import Attempt, Outcome
+from .attempt import Attempt, CallOutcome
 from .checkpoint import CallLog, DescentLog
 from .evaluator import Evaluator
 from .fit import Fit
@@ -99,7 +99,7 @@ def search(problem: FitProblem, options: FitOptions) -> FitOutcome:
             raise
 
 
-def _is_whole(outcome: Outcome) -> bool:
+def _is_whole(outcome: CallOutcome) -> bool:
     """Say whether a call gave residuals that no interrupt can have spoilt."""
     return isinstance(outcome, np.ndarray) and sum_of_squares(outcome) < math.inf
 

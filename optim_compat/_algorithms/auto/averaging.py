@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Request, Steps
 from ..._core.arrays import Array
-from ..local import Stage
+from ..local import SearchStage
 from ..smoothing import Smoother
 from ..solution import Solution
 
@@ -30,7 +30,7 @@ _POINTS_TO_SETTLE = 8  # per variable
 _ERRORS_OF_A_VALUE, _ERRORS_OF_AN_ESTIMATE = 5, 2  # by which one elsewhere must be lower
 
 
-class Averaging(Stage):
+class Averaging(SearchStage):
     """Moves a normal distribution towards ``exp(-fit / temperature)``, and samples from it.
 
     The temperature follows the noise, so the distribution does not collapse as that of CMA-ES

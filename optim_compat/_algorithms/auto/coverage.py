@@ -10,7 +10,7 @@ from ..._core.arrays import Array, Indices
 from ..._core.space import Space
 from ..direct.boxes import to_array
 from ..direct.search import DirectSearch, Rules
-from ..local import Findings, Stage
+from ..local import Findings, SearchStage
 from ..merit import Merit, choose_merit
 from ..relay import Relay
 
@@ -25,7 +25,7 @@ _CLEARANCE = 1.5  # sides of its box, which a start must keep from known minima,
 _LONGEST_SIDE = 1 / 9  # though no side counts as longer than this
 
 
-class Coverage(Stage):
+class Coverage(SearchStage):
     """Alternate DIRECT with as many points' worth of descents from its best boxes."""
 
     name = "direct"

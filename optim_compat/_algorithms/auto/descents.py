@@ -3,7 +3,7 @@
 import math
 
 from ..._core.algorithm import END_OF_ITERATION, Steps
-from ..local import DESCENTS, Stage, search_surroundings
+from ..local import DESCENTS, SearchStage, search_surroundings
 
 _LOG_WIDTHS = (-1.5, 0.3)  # of the first steps when descending again, relative to the usual
 # Round a start that has no value: few tries and far ones, as the other stages can search too.
@@ -13,7 +13,7 @@ _GREATEST_PENALTY = 8
 _GREATEST_REFINING_PENALTY = 64
 
 
-class Refinement(Stage):
+class Refinement(SearchStage):
     """Descend from the start, or from the first point that has a value.
 
     Imprecise values can end a descent early, so then it descends again from the best point, on
@@ -50,7 +50,7 @@ class Refinement(Stage):
         return has_value and (self._was_lost or self.findings.is_imprecise)
 
 
-class Restarts(Stage):
+class Restarts(SearchStage):
     """Descend from random points. Under constraints nothing else finds other basins as surely."""
 
     name = DESCENTS

@@ -10,7 +10,7 @@ from ..._core.algorithm import Estimates, Problem, Reply, Steps
 from ..._core.arrays import Array
 from ..._core.stops import EXHAUSTED, Status, Stop
 from ..direct.minima import MAX_MINIMA
-from ..local import DESCENTS, Descending, Schedule, Stage, can_model, measure_scales
+from ..local import DESCENTS, Descending, Schedule, SearchStage, can_model, measure_scales
 from ..relay import in_full
 from ..smoothing import estimate
 from ..stages import read_stages
@@ -21,7 +21,7 @@ from .evolution import Evolution
 from .lines import Lines
 from .population import Population
 
-_ALL_STAGES: tuple[type[Stage], ...] = (
+_ALL_STAGES: tuple[type[SearchStage], ...] = (
     Refinement,
     Lines,
     Averaging,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core.algorithm import END_OF_ITERATION, Request, Steps
 from ..._core.arrays import Array, Indices
-from ..local import Stage
+from ..local import SearchStage
 from .evolution import LAGGING_SHARE, Evolution
 
 _MEMBERS_PER_VARIABLE, _MOST_MEMBERS = 6, 150
@@ -23,7 +23,7 @@ _PATIENCE = 40  # generations without a new best, as amid noise a population nev
 _SHARE, _MOST_VARIABLES_FOR_IT = 2.0, 10  # with more, a population is too slow to deserve it all
 
 
-class Population(Stage):
+class Population(SearchStage):
     """Evolve a population until it has gathered, polish its best, and begin again."""
 
     name = Evolution.name

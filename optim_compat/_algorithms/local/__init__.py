@@ -5,7 +5,7 @@ from .findings import Findings
 from .method import Local
 from .scales import can_model, measure_scales
 from .schedule import Schedule
-from .stage import DESCENTS, Stage
+from .stage import DESCENTS, SearchStage
 from .surroundings import search_surroundings
 
 __all__ = [
@@ -14,7 +14,7 @@ __all__ = [
     "Findings",
     "Local",
     "Schedule",
-    "Stage",
+    "SearchStage",
     "can_model",
     "measure_scales",
     "search_surroundings",

@@ -7,14 +7,14 @@ from ..._core.stops import Status, Stop
 from .descending import Descending
 from .scales import measure_scales
 from .schedule import Schedule
-from .stage import DESCENTS, Stage
+from .stage import DESCENTS, SearchStage
 from .surroundings import search_surroundings
 
 _TRIES_FOR_A_VALUE = 50  # per variable, round a start that has none, or is on a plateau
 _DISTANCES = (0.01, 300)  # of the first and the last of those, in first steps
 
 
-class _ToTheMinimum(Stage):
+class _ToTheMinimum(SearchStage):
     """Descend from the start, and again for as long as that gains and does not come to rest."""
 
     name, share = DESCENTS, 1.0

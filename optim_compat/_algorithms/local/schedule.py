@@ -10,7 +10,7 @@ from ..._core.arrays import Array
 from ..._core.stops import Stop
 from ..relay import Relay
 from .findings import Findings
-from .stage import Stage
+from .stage import SearchStage
 
 # The lengths of turns, in points per variable. Later ones grow with the run, as changing stages
 # costs time and gains nothing once each has had many.
@@ -24,7 +24,7 @@ _WITH_VALUES = (Need.VALUE, Need.FEASIBLE_VALUE)
 class _Account:
     """A stage's place in its search, and what it has used."""
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: SearchStage) -> None:
         self.stage = stage
         self.relay: Relay[None] | None = None
         self.reply: Reply | None = None
@@ -49,7 +49,11 @@ class Schedule:
     """
 
     def __init__(
-        self, problem: Problem, findings: Findings, stages: Sequence[Stage], opening: list[Stage]
+        self,
+        problem: Problem,
+        findings: Findings,
+        stages: Sequence[SearchStage],
+        opening: list[SearchStage],
     ) -> None:
         self._problem, self._findings = problem, findings
         self.ended: set[str] = set()

@@ -14,7 +14,7 @@ DESCENTS = "sqp"  # the name under which users choose descents and find them cou
 _POLISHING_WIDTH = 0.01  # so that a descent stays in the dip that its stage chose
 
 
-class Stage(abc.ABC):
+class SearchStage(abc.ABC):
     """One way of searching. It knows nothing of the others but the findings that they share.
 
     Attributes
