@@ -37,7 +37,7 @@ _MOST_DESCENTS = 300
 """Ends a search that gains for ever, as where the least cost lies at infinity."""
 
 
-class Ranking:
+class FitRanking:
     """The fits in the order of their descents, the guess's own first.
 
     Attributes

@@ -21,7 +21,7 @@ from .fit import Fit
 from .local_fit import FitProblem, LocalFit
 from .loss import sum_of_squares
 from .model import Errors, Model
-from .ranking import Ranking
+from .ranking import FitRanking
 from .starts import choose_image, choose_start
 
 # The most calls that go to choosing a start, in Jacobians.
@@ -133,7 +133,7 @@ class _Multistart:
         if options.checkpoint is not None:
             self._open_checkpoint(options.checkpoint)
         self._descents: dict[int, LocalFit] = {}  # they hold residuals, so only those of use
-        self._ranking = Ranking(problem.prior.guess)
+        self._ranking = FitRanking(problem.prior.guess)
         self._is_cut_short = False
 
     def run(self) -> FitOutcome:

@@ -16,7 +16,7 @@ _RADIUS = 0.6  # further out, a sample says less of the slope and more of higher
 _ROUND_THE_TRIAL, _SHORTEST_REACH = 0.3, 0.1  # a share of the step's length, and the least length
 
 
-class Geometry:
+class GeometrySteps:
     """Chooses such points for one search."""
 
     def __init__(

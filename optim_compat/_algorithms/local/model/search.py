@@ -13,7 +13,7 @@ from ...solution import FARTHEST, Derivatives, Solution
 from .convergence import Convergence
 from .edges import find_edges
 from .fitting import Fitter
-from .geometry import Geometry
+from .geometry import GeometrySteps
 from .goals import Goal
 from .opening import open_search
 from .plan import Plan
@@ -138,7 +138,7 @@ class ModelSearch:
         self._fitter: Fitter = Fitter(samples, region, self._magnitudes, self._is_noisy)
         self._convergence: Convergence = Convergence(samples, region, self._steps, self._tolerance)
         self._prober, self._has_opened = self._new_prober(samples, region, self._rng), True
-        self._geometry = Geometry(self._goal, region, self._fitter, self._rng)
+        self._geometry = GeometrySteps(self._goal, region, self._fitter, self._rng)
         self._restorer, walls = Restorer(samples, region), Walls(samples, region)
         while (restart := walls.below_a_plateau()) is None and (plan := self._plan()):
             self._convergence.note_plan(plan)
