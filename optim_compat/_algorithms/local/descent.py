@@ -234,6 +234,6 @@ class Descent:
     def _should_end(self, best: Solution) -> bool:
         self._findings.note_noise(best)
         search, trails = self._search, not (self._is_new or best.fun < self._rival)
-        if trails and isinstance(search, ModelSearch) and search.is_down_to_the_lattice():
+        if trails and isinstance(search, ModelSearch) and search.only_branches():
             return True
         return self._is_known(best) or self._is_crawling()

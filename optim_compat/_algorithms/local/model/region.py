@@ -9,6 +9,7 @@ from ...._core.arrays import Array, Mask
 from .quadratic import length, lengths
 
 _LEAST_STEPS = 1.5  # of an integer, within the region; so two integers can move together
+_MOST_TO_LIST = 8  # integers, which have 6,560 neighbours
 
 
 class Region:
@@ -47,6 +48,11 @@ class Region:
         """Whether there are integers, and it is as narrow along all of them as it may be."""
         is_narrow = lengths(self.axes) < 1.01 * self._narrowest
         return bool(self.integers.size and is_narrow[self.integers].all())
+
+    @property
+    def is_listable(self) -> bool:
+        """Whether all variables are integers, and so few that all neighbours can be listed."""
+        return self.integers.size == self.centre.size <= _MOST_TO_LIST
 
     @property
     def at_bounds(self) -> Mask:

@@ -111,9 +111,9 @@ class ModelSearch:
     def is_nearly_there(self) -> bool:
         return self._has_opened and self._convergence.is_nearly_there()
 
-    def is_down_to_the_lattice(self) -> bool:
+    def only_branches(self) -> bool:
         """Say whether only the slow search among neighbouring integers is left."""
-        return self._region.is_down_to_the_lattice
+        return self._region.is_down_to_the_lattice and not self._region.is_listable
 
     def is_crawling(self) -> bool:
         return self._has_opened and not self.moves_integers and self._convergence.is_crawling()

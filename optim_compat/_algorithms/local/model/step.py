@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._core.arrays import Array, Mask
-from .quadratic import Quadratics, length
+from .quadratic import Quadratics, length, lengths
 from .region import Region
 from .subproblem import Program, constrained_minimum, minimum_in_ball, violations
 
@@ -48,6 +48,8 @@ def best_step(
     Integers are rounded one at a time, and the other variables are solved for again. Where the
     lattice is coarse, this is a short branch and bound, for the best point that `is_wanted`.
     """
+    if region.is_listable and region.is_down_to_the_lattice:
+        return _best_neighbour(program, region, edges, is_wanted)
     point = _relaxed(program, region, edges, radius, region.spacing < 0, region.centre)
     if not region.integers.size:
         return point
@@ -93,6 +95,23 @@ def best_step(
         elif node.age > 2 * _MOST_NODES:
             break
     return region.centre if best is None else region.snap(best.point)
+
+
+def _best_neighbour(
+    program: Program, region: Region, edges: Quadratics, is_wanted: Callable[[Array], bool]
+) -> Array:
+    """Compare the models at all the points that are at most one step away along each integer."""
+    n = region.centre.size
+    points = region.centre + (np.indices((3,) * n).reshape(n, -1).T - 1) * region.spacing
+    margin = region.spacing / 2
+    points = points[((points > region.lower - margin) & (points < region.upper + margin)).all(1)]
+    z, (level, gradient, hessian) = region.locate(points), program.functions
+    found = level + z @ gradient.T + 0.5 * np.einsum("kij,ij->ik", z @ hessian, z)
+    missed = lengths(violations(found[:, 1:], program.n_equalities) * program.weights)
+    missed *= missed > _MET * (program.functions.sizes()[1:] * program.weights).max(initial=0)
+    is_beyond = (edges.level + z @ edges.gradient.T < 0).any(axis=1)
+    ranked = points[np.lexsort((lengths(z), found[:, 0], missed, is_beyond))]
+    return next(filter(is_wanted, map(region.snap, ranked)), region.centre)
 
 
 def _branches(
