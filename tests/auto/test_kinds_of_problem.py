@@ -202,5 +202,5 @@ def test_integers_that_a_penalty_ties_together(penalty):
         return widths @ heights + (penalty(ratios.max() - 1) if ratios.max() > 1 else 0)
 
     bounds = [(1, 30)] * 2 + [(20, 200)] * 2
-    result = oc.minimize_auto(area, bounds=bounds, integrality=True, maxfev=3000, rng=0)
-    assert result.x.tolist() == [3, 3, 58, 45]
+    least = area(np.array([3, 3, 58, 45]))
+    assert_mostly_reached(least, area, bounds=bounds, integrality=True, maxfev=3000)

@@ -15,7 +15,9 @@ _HALVINGS = 3  # of the variables, to test that their terms add up
 _ADDS_UP = 1e-6  # of the values' spread
 _ADDS_UP_IN_ERRORS = 2
 _FINEST = 1e-9  # of a variable's size
+_FORCED_PARABOLAS = 10  # one round in this many refines a dip even if it promises nothing
 _SAMPLES_TO_SEE_DIPS = 20
+_MOST_LOPSIDED = 30  # a bracket with sides more unequal than this is split, not interpolated
 _LEAST_PROMISE = 1e-14  # of the highest sample
 _HOPE = 1e-3  # of the mean height; how far below the best a hidden value is sought
 
@@ -64,9 +66,9 @@ class _LineSearches:
     def search(self, n_rounds: int) -> Steps[None]:
         """Try one new position on every axis, this many times."""
         lines = self._lines
-        for _ in range(n_rounds):
+        for round_ in range(n_rounds):
             base = np.array([line.best for line in lines])
-            proposals = np.array([line.propose() for line in lines])
+            proposals = np.array([line.propose(round_ % _FORCED_PARABOLAS == 0) for line in lines])
             axes = np.flatnonzero(~np.isnan(proposals))
             targets = self._space.snap(np.where(np.isnan(proposals), base, proposals))
             points = np.tile(base, (1 + axes.size, 1))
@@ -103,7 +105,7 @@ class _Line:
             self.best = at
             self._heights -= height
 
-    def propose(self) -> float:
+    def propose(self, forces_parabola: bool) -> float:
         """Return the next position to try, or NaN if the axis is resolved."""
         if self._ends:
             return self._ends.pop()
@@ -122,9 +124,9 @@ class _Line:
             shifts = -(slopes[dips] + curvature * left) / (2 * curvature)
             lows = heights[dips + 1] - curvature * shifts**2
             i = lows.argmin()
-            if lows[i] < -_LEAST_PROMISE:
+            if lows[i] < -_LEAST_PROMISE or forces_parabola:
                 shift, wide = shifts[i], right[i] if right[i] > left[i] else -left[i]
-                if abs(shift) < self._finest:
+                if abs(shift) < self._finest or abs(wide) > _MOST_LOPSIDED * min(left[i], right[i]):
                     shift = np.copysign(max(np.sqrt(left[i] * right[i]), self._finest), wide)
                 return float(at[dips[i] + 1] + shift)
         roots = np.sqrt(heights + _HOPE * heights.sum() / at.size + 1e-30)
