@@ -180,6 +180,7 @@ def test_equality_far_along_a_sphere(radius):
     assert result.fun == pytest.approx(-(3**0.5) * radius)
 
 
+@pytest.mark.slow
 def test_equality_that_runs_into_a_hidden_region():
     on_circle = {"type": "eq", "fun": lambda x: x @ x - 1}
     assert_mostly_reached(
@@ -195,6 +196,7 @@ def test_constrained_integers():
 
 
 @pytest.mark.parametrize("penalty", [lambda excess: 1e10, lambda excess: 1e4 * excess])
+@pytest.mark.slow
 def test_integers_that_a_penalty_ties_together(penalty):
     def area(x):
         widths, heights = x[:2], x[2:]

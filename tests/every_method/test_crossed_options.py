@@ -189,6 +189,7 @@ def test_an_optimizer_goes_on_from_its_pickle_or_its_checkpoint(case, tmp_path):
 
 
 @pytest.mark.parametrize("method", BUDGETS)
+@pytest.mark.slow
 def test_a_timed_out_point_stays_failed_in_a_resumed_run(method, tmp_path):
     case = Case(method, 200, True, True, True, True, method != "local", True)
     start, log = np.array([0.0, 1.0, 1.0]), tmp_path / "calls.txt"

@@ -95,6 +95,7 @@ def test_max_time(monkeypatch):
         (lambda: {}["absent"], {"catch": KeyError}, "raised an exception"),
     ],
 )
+@pytest.mark.slow
 def test_a_call_that_gives_nothing_is_counted_and_passed(mishap, options, message):
     def model(x, height, frequency):
         if (height, frequency) == (1, 2.9):

@@ -118,6 +118,7 @@ def test_noisy_answers_with_an_estimate_and_not_the_luckiest_draw(method, option
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_descent_from_a_lucky_draw_does_not_displace_the_estimate(seed):
     fun = with_noise(lambda x: 1 + bowl(x), 0.1, seed)
     optimizer = oc.Optimizer([(-3, 3)] * 2, x0=[-2, -2], noisy=True, maxfev=450, rng=seed)

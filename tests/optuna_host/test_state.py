@@ -70,6 +70,7 @@ def params_of(study):
     return [trial.params for trial in study.trials]
 
 
+@pytest.mark.slow
 def test_eight_trials_and_eight_in_a_new_process_equal_sixteen(new_study, workers, tmp_path):
     whole = new_study()
     whole.optimize(program["conditional"], n_trials=16)
@@ -81,6 +82,7 @@ def test_eight_trials_and_eight_in_a_new_process_equal_sixteen(new_study, worker
 
 
 @pytest.mark.parametrize("name", ["study.db", "study.log"])
+@pytest.mark.slow
 def test_processes_that_share_a_storage(new_study, distinct, workers, tmp_path, name):
     study = new_study(study_name="s", storage=program["storage_at"](str(tmp_path / name)))
     run_together(workers, tmp_path / name, "discrete", 25)

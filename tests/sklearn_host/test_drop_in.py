@@ -125,11 +125,13 @@ def test_scorers_and_best_candidate_are_as_in_a_random_search(scoring):
     assert ours.score(X, y) == theirs.score(X, y)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_n_jobs():
     serial = outcome(new_search(batch_size=3).fit(X, y))
     assert outcome(new_search(batch_size=3, n_jobs=2).fit(X, y)) == serial
 
 
+@pytest.mark.slow
 def test_dask_backend():
     distributed = pytest.importorskip("dask.distributed")
     serial = outcome(new_search(batch_size=3).fit(X, y))

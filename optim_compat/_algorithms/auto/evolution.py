@@ -27,6 +27,7 @@ _TRUSTED_AGREEMENT = 0.85  # Kendall's tau at which the model ranks the rest, as
 _LONGEST_REST = 8  # generations for which a model that keeps failing is not fitted
 _WIDEST = 1e30
 _ALL_EQUAL = 1e-13  # the relative spread of values at which a run has converged
+_HOPELESS = 5  # spreads of its values by which a run may trail the best
 LAGGING_SHARE = 0.3  # of a generation, which an asynchronous run does not wait for
 
 
@@ -175,6 +176,8 @@ class _Run:
         spread = max(self._medians[-memory:]) - min(self._bests[-memory:])
         if spread <= _ALL_EQUAL * abs(self.best_value):
             return True
+        if _HOPELESS * spread < self.best_value - self._findings.value_to_beat:
+            return False
         if generations >= 2 * (patience := int(20 + 30 * slowness)) and generations % 5 == 0:
             older = sorted(self._medians[-2 * patience : -patience])
             newer = sorted(self._medians[-patience:])

@@ -25,6 +25,7 @@ _MARGIN = 1e-11  # of a scaled inequality
 _NO_GAIN = 1e-13  # relative
 _NO_RESTORATION = 0.9  # of the last violation
 _MOST_STAYS, _MOST_IDLE = 3, 2  # iterations that do not move, and that do not gain
+_MOST_WITHOUT_VALUE = 12  # trials, while the constraints are broken
 _STILL, _NEGLIGIBLE = 1e-3, 1e-6  # a stride, and its gain as a share of the whole fall
 _PACE_OVER, _PACES_TO_HOPE = 3, 30  # iterations; a rival further ahead than that is out of reach
 _ERRORS_FORGIVEN = 2  # in a line search, which noise would otherwise stall (Berahas et al. 2019)
@@ -40,7 +41,7 @@ class Iterates:
         self._tolerance = tolerance[outputs.axes.real] / outputs.axes.scales
         self._outgrown = _OUTGROWN_WITH_A_GRADIENT if outputs.has_gradient else _OUTGROWN
         self._curvature = self._stride = 0.0
-        self._n_idle = self._n_stays = self._n_failures = 0
+        self._n_idle = self._n_stays = self._n_failures = self._n_without_value = 0
         self._is_central, self._was_whole = careful, False
         self.n_trials = 0
         """The points of the current line search."""
@@ -85,6 +86,11 @@ class Iterates:
         inequalities = slice(1, 1 + self._outputs.n_inequalities)
         shown[inequalities] -= self._precision.noise.scatter(values)[inequalities]  # a margin
         return shown
+
+    def is_walled_off(self) -> bool:
+        """Count a trial with no value; say whether such trials bar the way to feasibility."""
+        self._n_without_value += self.violation > 0
+        return self._n_without_value > _MOST_WITHOUT_VALUE
 
     def is_nearly_there(self) -> bool:
         """Say whether the last step was short and gained next to nothing, yet was taken whole."""

@@ -167,6 +167,8 @@ class Sqp:
                     z, values = trial, np.full(outputs.size, np.nan)
                 elif (trial != z).any():
                     z, values = trial, (yield from outputs.at(trial[None]))[0]
+                    if math.isnan(values[0]) and iterates.is_walled_off():
+                        return False
                 if not wants_slopes:
                     iterates.n_trials += 1
                     answer = _scaled(iterates.shown(values, is_new), norms)
