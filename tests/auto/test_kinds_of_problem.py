@@ -154,7 +154,13 @@ def test_equality_and_inequality(jac, with_jacobians, record):
     ]
     maxfev = 30 if jac else 100
     result = oc.minimize_auto(
-        hs71, [1, 5, 5, 1], jac=jac, bounds=[(1, 5)] * 4, constraints=constraints, maxfev=maxfev
+        hs71,
+        [1, 5, 5, 1],
+        jac=jac,
+        bounds=[(1, 5)] * 4,
+        constraints=constraints,
+        maxfev=maxfev,
+        rng=0,
     )
     assert result.success
     assert result.fun == pytest.approx(17.0140173, abs=1e-6)

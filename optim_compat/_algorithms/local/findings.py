@@ -14,6 +14,7 @@ from .minima import KnownMinima
 from .scales import sizes_at
 
 LUCK = 5  # errors by which the best of many draws may lie below its true value
+_SIGNIFICANT_UNDER_CONSTRAINTS = 1e-9  # of the value; less may only exploit feasibility_tol
 _LEAST_MOVE = 1e-9  # in sizes of the variables
 _MOVES_WITHIN_TOLERANCE = 10  # a search that stops at steps of xtol may be this many short
 _AS_GOOD = (
@@ -128,7 +129,8 @@ class Findings:
 
     def is_a_gain(self, found: Solution, other: Solution, noise: float) -> bool:
         """Say whether one point beats another by more than their errors, in value and in place."""
-        if not found.beats(other, SIGNIFICANT * abs(other.fun) + noise):
+        share = _SIGNIFICANT_UNDER_CONSTRAINTS if self._problem.constraints else SIGNIFICANT
+        if not found.beats(other, share * abs(other.fun) + noise):
             return False
         least = np.maximum(
             _LEAST_MOVE * self.sizes_at(found.point),

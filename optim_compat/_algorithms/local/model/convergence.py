@@ -32,6 +32,7 @@ _LEAST_ORDER, _LOG_SHRINKAGE, _LONGEST_PATH = 1.5, math.log(100), 1000
 
 _LOG_SHRINKAGE_OF_A_CRAWL, _STEPS_OF_A_CRAWL = math.log(30), 2  # the steps are per variable
 _SETBACK = 3  # long steps that a short one cancels
+_ONLY_ROUNDING = 100  # floors of variation
 _FEWEST_TO_CRAWL = 4  # variables; with fewer, a model adapts sooner than differences can
 
 
@@ -107,6 +108,8 @@ class Convergence:
 
     def is_crawling(self) -> bool:
         """Say whether the region had to shrink far, and yet the minimum keeps lying beyond it."""
+        if self._path and self._goal.is_constrained and self._plan.is_within(_ONLY_ROUNDING):
+            return False  # the steps follow the rounding of the constraints, and are all long
         has_shrunk = self._region.log_radius < -_LOG_SHRINKAGE_OF_A_CRAWL
         is_slow = has_shrunk and self._n_at_the_edge > _STEPS_OF_A_CRAWL * self._n
         is_exact = not self._noise.is_found and self.is_clear_of_failures()
@@ -120,8 +123,10 @@ class Convergence:
         fall = abs(self._fall(self._first, last.level))
         if plan.error >= _NEGLIGIBLE**2 * fall and self.sees_only_noise(plan.error):
             return False
-        first = self._path[-min(span, len(self._path))]
-        if last.n_asked - first.n_asked < span - 1:
+        # Some iterations only shrink the region, so look back until there are enough points too.
+        earlier = reversed(list(self._path)[: max(len(self._path) - span, 0) + 1])
+        first = next((each for each in earlier if last.n_asked - each.n_asked >= span - 1), None)
+        if first is None:
             return False
         moves = np.abs(last.centre - first.centre) + np.abs(plan.trial - last.centre)
         is_still = bool((moves < _STILL * self._steps).all())
